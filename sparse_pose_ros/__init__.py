@@ -1,0 +1,1 @@
+"""Full-body pose with uncertainty from six body-worn IMUs."""

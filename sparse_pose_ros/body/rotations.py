@@ -1,0 +1,87 @@
+"""Rotations as arrays, with any number of leading axes. Quaternions are (w, x, y, z), angles radians."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
+
+Array = NDArray[Any]
+
+
+def _product_table() -> Array:
+    """(16, 9) table that takes the products q_i q_j of a unit quaternion to its matrix."""
+    table = np.zeros((4, 4, 3, 3))
+    table[0, 0] = np.eye(3)
+    for i, axis in enumerate(np.eye(3), start=1):
+        table[0, i] = 2 * np.cross(np.eye(3), axis)
+        for j, other in enumerate(np.eye(3), start=1):
+            table[i, j] = 2 * np.outer(axis, other) - (i == j) * np.eye(3)
+    return table.reshape(16, 9)
+
+
+_MATRIX_FROM_PRODUCTS = _product_table()
+
+
+def matrix_from_quaternion(quaternion: Array) -> Array:
+    """(..., 4) of any non-zero length to (..., 3, 3). On the hot path, where scipy is too slow."""
+    flat = quaternion.reshape(-1, 4)
+    scaled = flat / np.einsum("ni,ni->n", flat, flat)[:, None]
+    products = np.einsum("ni,nj->nij", flat, scaled).reshape(-1, 16)
+    return (products @ _MATRIX_FROM_PRODUCTS.astype(products.dtype)).reshape(*quaternion.shape[:-1], 3, 3)
+
+
+def quaternion_from_matrix(matrix: Array) -> Array:
+    """(..., 3, 3) to unit (..., 4). The row of 4 q qᵀ with the largest diagonal entry is a multiple of q."""
+    flat = matrix.reshape(-1, 9)
+    outer = (flat @ _MATRIX_FROM_PRODUCTS.T).reshape(-1, 4, 4)
+    outer = (outer + outer.swapaxes(1, 2)) / 2 + np.eye(4)
+    row = outer[np.arange(len(flat)), np.einsum("nii->ni", outer).argmax(axis=1)]
+    return (row / np.sqrt(np.einsum("ni,ni->n", row, row))[:, None]).reshape(*matrix.shape[:-2], 4)
+
+
+def matrix_from_rotvec(rotvec: ArrayLike) -> Array:
+    """The exponential map, (..., 3) to (..., 3, 3)."""
+    vectors = np.array(rotvec, dtype=float)
+    return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
+
+
+def rotvec_from_matrix(matrix: Array) -> Array:
+    """The logarithm, (..., 3, 3) to (..., 3)."""
+    xyzw = quaternion_from_matrix(matrix).reshape(-1, 4)[:, [1, 2, 3, 0]]
+    return Rotation.from_quat(xyzw).as_rotvec().reshape(matrix.shape[:-1])
+
+
+def about_axis(axis: int, angle: ArrayLike) -> Array:
+    """Rotations (..., 3, 3) by `angle` (...) about x, y or z (0, 1, 2)."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    matrix = np.zeros((*cos.shape, 3, 3), dtype=cos.dtype)
+    matrix[..., axis, axis] = 1
+    matrix[..., first, first] = matrix[..., second, second] = cos
+    matrix[..., second, first], matrix[..., first, second] = sin, -sin
+    return matrix
+
+
+def inverse(matrix: Array) -> Array:
+    """The transpose of each of (..., 3, 3)."""
+    return matrix.swapaxes(-1, -2)
+
+
+def rotate(matrix: Array, vector: Array) -> Array:
+    """Apply (..., 3, 3) to (..., 3), broadcasting."""
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def angle_between(a: Array, b: Array) -> Array:
+    """The angle (...) of the rotation that takes each of `a` to `b`, both (..., 3, 3)."""
+    chord = np.sqrt(np.square(a - b).sum(axis=(-1, -2)) / 8)
+    return 2 * np.arcsin(np.minimum(chord, 1.0))
+
+
+def make_continuous(quaternion: Array) -> Array:
+    """Flip signs along the first axis of (T, ..., 4) so that neighbours share a hemisphere."""
+    flips = np.where((quaternion[1:] * quaternion[:-1]).sum(axis=-1, keepdims=True) < 0, -1, 1)
+    result = quaternion.copy()
+    result[1:] *= np.cumprod(flips, axis=0)
+    return result

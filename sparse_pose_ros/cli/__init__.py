@@ -1,0 +1,1 @@
+"""The `sparse-pose` command, one module per subcommand."""

@@ -1,0 +1,46 @@
+"""The entry point. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sparse_pose_ros.errors import InputError
+
+_COMMANDS = {
+    "estimate": "turn a recording into poses",
+    "inspect": "check a recording or live topics, and print the settings that fix them",
+    "view": "play a poses file in the browser",
+    "list": "show the estimator and source plugins",
+    "simulate": "turn a motion file into a recording",
+    "train": "train or fine-tune an estimator",
+    "evaluate": "measure estimators on known motion",
+    "bench": "measure speed, latency and memory",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand and return the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="sparse-pose", description="Full-body pose from six IMUs.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    try:
+        for name, summary in _COMMANDS.items():
+            command = commands.add_parser(name, help=summary, description=summary)
+            if words[:1] == [name]:  # Only the chosen command's imports are paid for.
+                module = import_module(f"sparse_pose_ros.cli.{name}")
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        arguments = parser.parse_args(words)
+        return arguments.run(arguments) or 0
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

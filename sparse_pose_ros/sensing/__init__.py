@@ -1,0 +1,1 @@
+"""From raw IMU samples to calibrated, root-normalised frames."""

@@ -1,0 +1,44 @@
+"""What a user says about their sensors and their body: the contents of the set-up YAML."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sparse_pose_ros.body.skeleton import DEFAULT_HEIGHT
+
+
+@dataclass(frozen=True)
+class SensorSettings:
+    """Where one sensor's data comes from, and how it departs from REP-145."""
+
+    id: str | None = None
+    """What the source calls it: a device id, a file name or its end, a tracker's address."""
+    topic: str | None = None
+    """Its sensor_msgs/Imu topic, live or in a bag."""
+    magnetometer_topic: str | None = None
+    acceleration_unit: Literal["m/s2", "g"] = "m/s2"
+    angular_velocity_unit: Literal["rad/s", "deg/s"] = "rad/s"
+    gravity: Literal["included", "removed"] = "included"
+    acceleration_frame: Literal["sensor", "world"] = "sensor"
+    world: Literal["enu", "ned"] = "enu"
+    quaternion_order: Literal["wxyz", "xyzw"] = "wxyz"
+    inverse_orientation: bool = False
+
+
+@dataclass(frozen=True)
+class CalibrationSettings:
+    """How the wearer calibrates."""
+
+    pose: Literal["t", "n"] = "t"
+    pelvis_outward: Literal["+x", "-x", "+y", "-y", "+z", "-z"] = "+z"
+    """The pelvis sensor's axis that points backward, away from the body."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One wearer and their sensors."""
+
+    height: float = DEFAULT_HEIGHT
+    sensors: dict[str, SensorSettings] = field(default_factory=dict)
+    calibration: CalibrationSettings = CalibrationSettings()
+    source: dict[str, Any] = field(default_factory=dict)
+    """For live use: `type` names a source plugin, and the other keys are that plugin's options."""

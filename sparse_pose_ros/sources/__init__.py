@@ -1,0 +1,1 @@
+"""Where samples come from: simulation, recordings and network trackers."""

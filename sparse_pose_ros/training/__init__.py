@@ -1,0 +1,1 @@
+"""Training and measuring estimators. Internal: use `sparse-pose train` and `evaluate`."""
