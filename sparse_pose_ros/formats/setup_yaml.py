@@ -1,0 +1,61 @@
+"""The set-up YAML: which sensor is where, and how each departs from REP-145."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.formats.sensor_names import canonical_sensor
+from sparse_pose_ros.formats.text import problem
+from sparse_pose_ros.formats.yaml_file import dataclass_from
+from sparse_pose_ros.formats.yaml_nodes import Node, read_nodes
+from sparse_pose_ros.sensing.placement import SITES
+from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+
+FOLDER_SETUP = "sensors.yaml"
+_HEIGHTS = (0.5, 2.6)
+
+
+def read_setup(path: Path) -> Setup:
+    """The settings in a file, with sensors under their own names whichever alias it uses."""
+    root = read_nodes(path)
+    setup = dataclass_from(path, root, Setup)
+    if not _HEIGHTS[0] <= setup.height <= _HEIGHTS[1]:
+        cause = f"height is in metres, from {_HEIGHTS[0]} to {_HEIGHTS[1]}; it cannot be {setup.height:g}."
+        raise problem(path, _child(root, "height").line, cause)
+    sensors: dict[str, SensorSettings] = {}
+    for typed, settings in setup.sensors.items():
+        line = _child(_child(root, "sensors"), typed).line
+        name = canonical_sensor(typed)
+        if name is None:
+            raise problem(path, line, str(unknown_name("sensor", typed, SITES)))
+        if name in sensors:
+            raise problem(path, line, f"'{typed}' is {name}, which was already given.")
+        if settings.id == "":
+            raise problem(path, line, f"the id of {name} is empty.")
+        for other, earlier in sensors.items():
+            if settings.id and earlier.id and settings.id.casefold() == earlier.id.casefold():
+                raise problem(path, line, f"{name} and {other} have the same id, '{settings.id}'.")
+            if settings.topic and settings.topic == earlier.topic:
+                raise problem(path, line, f"{name} and {other} have the same topic, '{settings.topic}'.")
+        sensors[name] = settings
+    return replace(setup, sensors=sensors)
+
+
+def setup_for(recording_path: Path, config_path: Path | None) -> Setup:
+    """The settings in `config_path`; without one, those in the folder's own sensors.yaml, or the defaults."""
+    if config_path is not None:
+        return read_setup(config_path)
+    try:
+        found = list(recording_path.glob("[Ss]ensors.y*ml")) if recording_path.is_dir() else []
+    except OSError:  # Reading the recording will name the cause.
+        found = []
+    if len(found) > 1:
+        raise InputError(
+            f"{recording_path} has {len(found)} files like {FOLDER_SETUP}. Choose with --config."
+        )
+    return read_setup(found[0]) if found else Setup()
+
+
+def _child(node: Node, name: str) -> Node:
+    entries = node.content if isinstance(node.content, dict) else {}
+    return next((child for key, child in entries.items() if key.strip().lower() == name.lower()), node)

@@ -1,0 +1,113 @@
+"""The one place where users' text files are decoded, trimmed and cut into lines."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparse_pose_ros.errors import InputError
+
+MAX_LINE = 2**16
+"""Characters in one line."""
+UNDECODED = "\ufffd"
+"""Stands for a byte of a legacy code page. It is harmless in a title or a comment, and refused in a value."""
+
+_BLOCK = 2**18
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive, such as an Excel workbook or an .npz file. Unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"{\\rtf": "rich text. Save it as plain text",
+}
+_PLAIN = {
+    **dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f\u2060")),  # Padding and invisible marks.
+    **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " "),
+    ord("\u2212"): "-",
+}
+
+
+def problem(path: Path, line: int, cause: str) -> InputError:
+    """The error for something wrong on one line of a file."""
+    return InputError(f"{path}, line {line}: {cause}")
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The error for a file that the system would not open or read."""
+    return InputError(f"Cannot read {path}: {error.strerror or error}.")
+
+
+def first_bytes(path: Path, count: int = 512) -> bytes:
+    """The start of a file, to tell its format by."""
+    try:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is a pipe or a device. Save its contents to a file first.")
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
+def _encoding(path: Path) -> str:
+    start = first_bytes(path)
+    for mark, what in _NOT_TEXT.items():
+        if start.startswith(mark):
+            raise InputError(f"{path} is {what}.")
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for encoding, zeros, letters in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if start[zeros::2].count(0) > len(start) / 4 and 0 not in start[letters::2]:
+            return encoding
+    if 0 in start.rstrip(b"\0"):
+        raise InputError(f"{path} is a binary file, of no format that is read here.")
+    return "utf-8"
+
+
+def text_blocks(path: Path) -> Iterator[str]:
+    """The text in pieces of bounded size, with every line ending as a newline and no invisible marks."""
+    try:
+        with path.open(encoding=_encoding(path), errors="replace") as file:
+            while block := file.read(_BLOCK):
+                plain = block.isascii() and "\0" not in block and "\x1a" not in block
+                yield block if plain else block.translate(_PLAIN)
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
+def line_blocks(path: Path) -> Iterator[tuple[int, list[str], bool]]:
+    """Runs of lines, each with its first line's number and whether its last line has a line ending.
+
+    A last line without one comes as a run of its own, since it may have been cut off.
+    """
+    number, rest = 1, ""
+    for block in text_blocks(path):
+        lines = (rest + block).split("\n")
+        if max(map(len, lines)) > MAX_LINE:
+            at = next(index for index, line in enumerate(lines) if len(line) > MAX_LINE)
+            raise problem(path, number + at, f"it is longer than the limit of {MAX_LINE} characters.")
+        rest = lines.pop()
+        if lines:
+            yield number, lines, True
+        number += len(lines)
+    if rest:
+        yield number, [rest], False
+
+
+def read_text(path: Path, limit: int) -> str:
+    """All of a file that may hold up to `limit` characters."""
+    text = ""
+    for block in text_blocks(path):
+        text += block
+        if len(text) > limit:
+            raise InputError(f"{path} is longer than the limit of {limit} characters for such a file.")
+    return text
+
+
+def shown(text: str) -> str:
+    """A value from a file, quoted and short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:40] + "…")
