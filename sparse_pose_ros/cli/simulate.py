@@ -1,0 +1,66 @@
+"""`sparse-pose simulate`"""
+
+import argparse
+from pathlib import Path
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.estimators.registry import load_estimator
+from sparse_pose_ros.formats.motion import read_motion
+from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sources.routine import demo_routine
+from sparse_pose_ros.sources.simulation import KEYPOINT_RATE, simulate, true_poses, worn_for
+from sparse_pose_ros.sources.simulation_motion import from_origin, with_calibration
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("motion", help="a motion file (.npz or .bvh), or `demo` for the demo's routine")
+    add("--out", type=Path, required=True, metavar="FILE", help="the recording to write (.csv)")
+    add("--reference", type=Path, metavar="FILE", help="also write the true poses, on the recording's clock")
+    add(
+        "--calibration-pose",
+        choices=("t", "n", "none"),
+        default="t",
+        help="the still pose to put in front of the motion (default: t)",
+    )
+    add("--estimator", metavar="NAME", help="simulate the sensors and keypoints that this estimator needs")
+    add("--rate", type=float, default=60.0, metavar="HZ", help="samples per second (default: 60)")
+    add("--seed", type=int, default=0, help="chooses mounting, heading and noise (default: 0)")
+    add("--no-noise", action="store_true", help="perfect readings")
+    add("--raw", action="store_true", help="a magnetometer in place of the sensors' own orientation")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.out.suffix.lower() != ".csv":
+        raise InputError(f"A recording is written as CSV, so {arguments.out} must end in .csv.")
+    if arguments.reference:
+        from sparse_pose_ros.formats.poses import check_poses_path, write_poses
+
+        check_poses_path(arguments.reference)
+        if arguments.reference.resolve() in (arguments.out.resolve(), Path(arguments.motion).resolve()):
+            raise InputError(f"--reference would overwrite {arguments.reference}. Choose another name.")
+
+    pose = arguments.calibration_pose
+    if arguments.motion == "demo":
+        motion = demo_routine("n" if pose == "n" else "t")
+    else:
+        motion = from_origin(read_motion(Path(arguments.motion)))
+        motion = motion if pose == "none" else with_calibration(motion, [pose])
+
+    needs = load_estimator(arguments.estimator).needs if arguments.estimator else Needs()
+    sensors, mounting, keypoints = worn_for(needs)
+    recording = simulate(
+        motion,
+        sensors,
+        rate=arguments.rate,
+        seed=arguments.seed,
+        noise=not arguments.no_noise,
+        mounting=mounting,
+        orientation=not arguments.raw,
+        keypoint_rate=KEYPOINT_RATE if keypoints else None,
+    )
+    write_recording(arguments.out, recording)
+    if arguments.reference:
+        write_poses(arguments.reference, true_poses(motion, motion.times(arguments.rate)), arguments.rate)
+    print(f"Wrote {motion.duration:.1f} s of {len(sensors)} sensors to {arguments.out}")
