@@ -1,0 +1,209 @@
+"""Runs a plugin so that whatever it does, only whole, finite and fresh poses come out."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from sparse_pose_ros.body.ground import ANKLES, CLEARANCE, pelvis_height
+from sparse_pose_ros.body.pose import Pose, Poses
+from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.skeleton import (
+    DEFAULT_HEIGHT,
+    ESTIMATED,
+    ROS_FROM_SMPL,
+    all_joints,
+    global_from_local,
+    joint_positions,
+    rest_joints,
+)
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.estimators.interface import Estimator
+from sparse_pose_ros.sensing.frame import Frame, Frames
+
+LONGEST_GAP = 0.5
+"""Seconds between two frames after which the past no longer counts."""
+
+_MATRICES = (len(ESTIMATED), 3, 3)
+_SHAPES = {
+    "rotations": _MATRICES,
+    "covariance": _MATRICES,
+    "world_from_root": (3, 3),
+    "position": (3,),
+    "contacts": (2,),
+}
+_IDENTITY = np.eye(3)
+_CHUNK = 4096
+
+
+class PluginError(InputError):
+    """An estimator raised, or returned something that is not a pose."""
+
+
+class Runner:
+    """Frames in, poses out, with every field but `joints` filled and `position` scaled to the wearer."""
+
+    def __init__(self, estimator: Estimator, height: float = DEFAULT_HEIGHT) -> None:
+        self.estimator = estimator
+        self.height = height
+        self.restarts = 0
+        """How often the estimator has begun afresh."""
+        self._roots: OrderedDict[float, Array] = OrderedDict()
+        self._last_frame: float | None = None
+        self._origin = np.zeros(3)
+        self._last_position = np.zeros(3)
+
+    def restart(self, *, at_origin: bool = False) -> None:
+        """Begin afresh with the next frame: where the body last stood, or back at the origin."""
+        self._last_frame = None
+        if at_origin:
+            self._last_position = np.zeros(3)
+
+    def step(self, frame: Frame) -> Pose | None:
+        """The next pose, if there is one. After a PluginError the estimator begins afresh."""
+        try:
+            pose = self._advance(frame)
+            return None if pose is None else self._finish(pose)  # type: ignore[return-value]
+        except PluginError:
+            self.restart()
+            raise
+
+    def run(self, frames: Frames, offline: bool, progress: Callable[[int], object]) -> list[Poses]:
+        """The poses of an unbroken sequence, in pieces."""
+        self._begin()
+        whole = _guarded(self.estimator.run, frames) if offline else None
+        if whole is not None:
+            if whole.world_from_root is None:
+                index = np.searchsorted(frames.time, whole.time - 1e-6).clip(max=len(frames) - 1)
+                whole.world_from_root = self._root(frames.world_from_root[index])
+            progress(len(frames))
+            return [self._finish(whole)]  # type: ignore[list-item]
+        pieces = []
+        self._last_frame = float(frames.time[0]) - 1e-6
+        for start in range(0, len(frames), _CHUNK):
+            chunk = range(start, min(start + _CHUNK, len(frames)))
+            poses = [pose for index in chunk if (pose := self._advance(frames[index])) is not None]
+            if poses:
+                pieces.append(self._finish(_stack(poses)))
+            progress(len(chunk))
+        return pieces  # type: ignore[return-value]
+
+    def _begin(self) -> None:
+        _guarded(self.estimator.reset)
+        self._roots.clear()
+        self._origin = self._last_position * (1, 1, 0)
+        self.restarts += 1
+
+    def _advance(self, frame: Frame) -> Pose | None:
+        if self._last_frame is None or not 0 < frame.time - self._last_frame <= LONGEST_GAP:
+            self._begin()
+        self._last_frame = frame.time
+        self._roots[frame.time] = frame.world_from_root
+        if len(self._roots) > self.estimator.needs.look_ahead + 1:
+            self._roots.popitem(last=False)
+        pose = _guarded(self.estimator.step, frame)
+        if pose is None:
+            return None
+        if not isinstance(pose, Pose):
+            raise PluginError(f"The estimator returned a {type(pose).__name__}, not a Pose.")
+        if not isinstance(pose.time, float) or pose.time not in self._roots:
+            raise PluginError(
+                "The estimator returned a pose whose time is not that of a new frame within its look-ahead."
+            )
+        while (oldest := self._roots.popitem(last=False))[0] != pose.time:
+            pass
+        root = self._root(oldest[1]) if pose.world_from_root is None else pose.world_from_root
+        # Copied, since a plugin may write its next pose into the same arrays.
+        values = (pose.rotations, pose.covariance, root, pose.position, pose.contacts, pose.joints)
+        return Pose(
+            pose.time, *_guarded(lambda: [None if v is None else np.array(v, dtype=float) for v in values])
+        )
+
+    def _root(self, measured: Array) -> Array:
+        return measured if self.estimator.needs.calibrated else measured @ ROS_FROM_SMPL
+
+    def _finish(self, poses: Pose | Poses) -> Pose | Poses:
+        _check(poses)
+        joints = rest_joints(self.height) if poses.joints is None else poses.joints
+        if poses.position is not None and poses.joints is None:
+            poses.position = poses.position * (self.height / DEFAULT_HEIGHT)
+        if poses.position is None or poses.contacts is None:
+            points = joint_positions(
+                global_from_local(all_joints(poses.rotations, poses.world_from_root)), joints
+            )
+            height = pelvis_height(points)[..., None]
+            if poses.position is None:
+                poses.position = height * _IDENTITY[2]
+            if poses.contacts is None:
+                poses.contacts = (points[..., ANKLES, 2] + height < CLEARANCE[ANKLES] + 0.03).astype(float)
+        poses.position = poses.position + self._origin
+        self._last_position = poses.position.reshape(-1, 3)[-1]
+        return poses
+
+
+def estimate_poses(
+    estimator: Estimator,
+    frames: Frames,
+    *,
+    offline: bool = False,
+    height: float = DEFAULT_HEIGHT,
+    progress: Callable[[int], object] = int,
+) -> Poses:
+    """The poses that the live graph would give, or with `offline` those of a plugin that looks at it all."""
+    runner = Runner(estimator, height)
+    breaks = (
+        [0, *(np.flatnonzero(np.diff(frames.time) > LONGEST_GAP) + 1), len(frames)] if len(frames) else []
+    )
+    pieces = [
+        piece
+        for start, stop in pairwise(breaks)
+        for piece in runner.run(frames.part(slice(start, stop)), offline, progress)
+    ]
+    if not pieces:
+        raise InputError(
+            f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."
+        )
+    columns = {}
+    for name in ("time", *_SHAPES):
+        columns[name] = np.concatenate(
+            [getattr(piece, name) for piece in pieces], dtype=float if name == "time" else "f4"
+        )
+        for piece in pieces:
+            setattr(piece, name, None)  # So that an hour's poses are not held twice.
+    return Poses(**columns, joints=rest_joints(height) if pieces[-1].joints is None else pieces[-1].joints)
+
+
+def _guarded(function: Callable, *arguments: object):  # type: ignore[no-untyped-def]
+    try:
+        return function(*arguments)
+    except Exception as error:  # Another package's code can fail in any way.
+        raise PluginError(f"The estimator raised {type(error).__name__}: {error}") from error
+
+
+def _stack(poses: list[Pose]) -> Poses:
+    def column(name: str) -> Array | None:
+        values = [getattr(pose, name) for pose in poses]
+        return None if any(value is None for value in values) else _guarded(np.array, values).astype("f4")
+
+    return Poses(np.array([pose.time for pose in poses]), *map(column, _SHAPES), poses[-1].joints)  # type: ignore[arg-type]
+
+
+def _check(poses: Pose | Poses) -> None:
+    leading = np.shape(poses.time)
+    for name, shape in (*((name, leading + shape) for name, shape in _SHAPES.items()), ("joints", (24, 3))):
+        values = getattr(poses, name)
+        if values is None and name not in ("rotations", "covariance"):
+            continue
+        if np.shape(values) != shape:
+            raise PluginError(f"The estimator returned {name} of shape {np.shape(values)}, not {shape}.")
+        if not np.isfinite(values).all():
+            raise PluginError(f"The estimator returned NaN or infinity in its {name}.")
+    for matrices in (poses.rotations, poses.world_from_root):
+        if np.abs(matrices @ inverse(matrices) - _IDENTITY).max() > 1e-3 or np.linalg.det(matrices).min() < 0:  # type: ignore
+            raise PluginError("The estimator returned matrices that are not rotations.")
+    poses.covariance = (poses.covariance + inverse(poses.covariance)) / 2
+    try:
+        np.linalg.cholesky(poses.covariance + 1e-7 * _IDENTITY)
+    except np.linalg.LinAlgError:
+        raise PluginError("The estimator returned a covariance that is not positive semi-definite.") from None

@@ -1,0 +1,21 @@
+recipe: stream:StreamRecipe
+network: {width: 224, hidden: 384, memory: 224, before: 1, after: 2}
+batch:
+  takes: 96     # side by side
+  steps: 32     # recurrent steps of 0.05 s that gradients flow through
+  longest: 12   # batches that one take can last
+augmentation:   # shares of takes; see recipes/stream_data.py
+  ideal: 0.2
+  rough: 0.2
+  pause: 0.15
+  other_arms: 0.15
+  other_body: 0.5
+  lost_sensor: 0.2
+  heading: 0.25
+  heading_sigma: 14.0
+training:
+  steps: 700
+  learning_rate: 0.004
+  validate_every: 350
+  weight_decay: 0.05
+  muon: true

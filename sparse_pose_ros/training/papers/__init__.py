@@ -1,0 +1,1 @@
+"""The published systems: a network module and a recipe for each paper."""

@@ -1,0 +1,164 @@
+"""Shin, Li and Halilaj: IMUNet, VideoNet and FusionNet. Feature maps are (B, time, space, width)."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
+from sparse_pose_ros.estimators.papers.features import KEYPOINTS, THIRTEEN_SENSORS
+from sparse_pose_ros.training.papers.geometry import SIX_D_IDENTITY
+
+IMU_FEATURES = 6 * len(THIRTEEN_SENSORS)
+OUTPUTS = [6 * len(ESTIMATED), 6, len(JOINTS) - 1]
+"""A body's parameters: root_from_bone and the root's own rotation, both in 6-D, and log bone scales."""
+_SIDE = [{"left": 1.0, "right": -1.0}.get(name.partition("_")[0], 0.0) for name in KEYPOINTS]
+_TRUNK = [float(name.endswith(("hip", "shoulder"))) for name in KEYPOINTS]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The networks' sizes."""
+
+    width: int
+    """Features per sensor or joint centre."""
+    layers: int
+    heads: int
+    merged: int
+    """Features per frame, in the 1-D transformer and the regressors."""
+    iterations: int
+    dropout: float
+
+
+class Attention(nn.Module):
+    """A pre-norm transformer layer on (N, tokens, width), attending to itself or to `context`."""
+
+    def __init__(self, width: int, heads: int) -> None:
+        super().__init__()
+        self.heads, self.size = heads, width // heads
+        self.norm = nn.LayerNorm(width)
+        self.query, self.key, self.value, self.out = (nn.Linear(width, width) for _ in range(4))
+        self.mlp = nn.Sequential(
+            nn.LayerNorm(width), nn.Linear(width, 2 * width), nn.GELU(), nn.Linear(2 * width, width)
+        )
+
+    def forward(self, tokens: Tensor, context: Tensor | None = None) -> Tensor:
+        normed = self.norm(tokens)
+        context = normed if context is None else self.norm(context)
+        query, key, value = (
+            part.reshape(part.shape[0], -1, self.heads, self.size).transpose(1, 2)
+            for part in (self.query(normed), self.key(context), self.value(context))
+        )
+        weights = (query @ key.transpose(2, 3) * self.size**-0.5).softmax(-1)
+        tokens = tokens + self.out((weights @ value).transpose(1, 2).flatten(2))
+        return tokens + self.mlp(tokens)
+
+
+class SpaceTime(nn.Module):
+    """The 2-D attention of fig. 4B: across space within each frame, then across time."""
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        self.space, self.time = (Attention(shape.width, shape.heads) for _ in range(2))
+
+    def forward(self, grid: Tensor, other: Tensor | None = None) -> Tensor:
+        """With `other`, cross-attention: to its places in the same frame, then to its frames."""
+        grid = self.space(grid.flatten(0, 1), None if other is None else other.flatten(0, 1)).view_as(grid)
+        tracks = grid.transpose(1, 2)
+        context = None if other is None else other.mean(2)[:, None].expand_as(tracks).flatten(0, 1)
+        return self.time(tracks.flatten(0, 1), context).view_as(tracks).transpose(1, 2)
+
+
+class Encoder(nn.Module):
+    """One modality: convolutions over time of kernels 1, 3 and 5, then space-time self-attention."""
+
+    def __init__(self, places: int, channels: int, window: int, shape: Shape) -> None:
+        super().__init__()
+        self.places, self.width = places, shape.width
+        self.first = nn.Linear(places * channels, places * shape.width)  # The convolution of kernel 1.
+        self.first_norm = nn.BatchNorm2d(shape.width)
+        self.convolutions = nn.Sequential()
+        for kernel in (3, 5):
+            convolution = nn.Conv2d(shape.width, shape.width, (kernel, 1), padding=(kernel // 2, 0))
+            self.convolutions.extend([convolution, nn.ReLU(), nn.BatchNorm2d(shape.width)])
+        self.where = nn.Parameter(0.3 * torch.randn(places, shape.width))
+        self.when = nn.Parameter(0.3 * torch.randn(window, 1, shape.width))
+        self.attention = nn.Sequential(*(SpaceTime(shape) for _ in range(shape.layers)))
+
+    def forward(self, signals: Tensor) -> Tensor:
+        """(B, T, places × channels) to a feature map."""
+        grid = self.first(signals).relu()
+        grid = self.first_norm(grid.reshape(grid.shape[0], -1, self.places, self.width).permute(0, 3, 1, 2))
+        grid = (grid + self.convolutions(grid)).permute(0, 2, 3, 1)
+        return self.attention(grid + (self.where + self.when).to(grid.dtype))
+
+
+class Regressor(nn.Module):
+    """A 1-D transformer over time, then eq. 1: linear layers that correct an estimate again and again."""
+
+    def __init__(self, features: int, shape: Shape) -> None:
+        super().__init__()
+        self.iterations = shape.iterations
+        self.merge = nn.Linear(features, shape.merged)
+        self.attention = nn.Sequential(*(Attention(shape.merged, shape.heads) for _ in range(shape.layers)))
+        last = nn.Linear(shape.merged, sum(OUTPUTS))
+        nn.init.normal_(last.weight, std=0.01)
+        self.correct = nn.Sequential(
+            nn.Linear(sum(OUTPUTS) + shape.merged, shape.merged), nn.GELU(), nn.Dropout(shape.dropout), last
+        )
+
+    def forward(self, features: Tensor, estimate: Tensor) -> Tensor:
+        features = self.attention(self.merge(features))
+        estimate = estimate.expand(features.shape[0], features.shape[1], -1)
+        for _ in range(self.iterations):
+            estimate = estimate + self.correct(torch.cat([estimate.to(features.dtype), features], dim=-1))
+        return estimate
+
+
+class Unimodal(nn.Module):
+    """An encoder and a regressor that starts from the T-pose."""
+
+    start: Tensor
+
+    def __init__(self, places: int, channels: int, window: int, shape: Shape) -> None:
+        super().__init__()
+        self.encoder = Encoder(places, channels, window, shape)
+        self.regressor = Regressor(places * shape.width, shape)
+        start = torch.cat([SIX_D_IDENTITY.repeat(len(ESTIMATED) + 1), torch.zeros(OUTPUTS[2])])
+        self.register_buffer("start", start, persistent=False)
+
+    def regress(self, grid: Tensor) -> Tensor:
+        """A feature map to body parameters (B, T, sum(OUTPUTS))."""
+        return self.regressor(grid.flatten(2), self.start)
+
+
+class Shin(nn.Module):
+    """IMUNet, VideoNet or, with both inputs, FusionNet."""
+
+    def __init__(self, shape: Shape, window: int, *, imu: bool, video: bool) -> None:
+        super().__init__()
+        self.imu = Unimodal(len(THIRTEEN_SENSORS), 6, window, shape) if imu else None
+        self.video = Unimodal(len(KEYPOINTS), 4, window, shape) if video else None
+        if imu and video:
+            self.to_video, self.to_imu = (
+                nn.ModuleList(SpaceTime(shape) for _ in range(shape.layers)) for _ in range(2)
+            )
+            self.fused = Regressor(len(THIRTEEN_SENSORS) * shape.width, shape)
+
+    def forward(self, features: Tensor, *, every_regressor: bool = False) -> list[Tensor]:
+        """(B, T, IMU features then keypoint features) to body parameters, the final ones last."""
+        if self.video is None:
+            assert self.imu is not None
+            return [self.imu.regress(self.imu.encoder(features))]
+        video = self.video.encoder(features[..., -4 * len(KEYPOINTS) :])
+        estimates = [self.video.regress(video)]
+        if self.imu is None:
+            return estimates
+        imu = self.imu.encoder(features[..., :IMU_FEATURES])
+        if every_regressor:
+            estimates.insert(0, self.imu.regress(imu))
+        for to_video, to_imu in zip(self.to_video, self.to_imu, strict=True):
+            imu, video = to_video(imu, video), to_imu(video, imu)
+        pooled = torch.maximum(imu, video[:, :, _NEAREST])
+        return [*estimates, self.fused(pooled.flatten(2), estimates[-1])]

@@ -1,0 +1,48 @@
+"""What the training loop needs to know about one plugin."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+
+from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.training.corpus import Corpus
+from sparse_pose_ros.training.export import Graph
+
+Batch = dict[str, torch.Tensor]
+
+
+class Recipe(ABC):
+    """A network, its data and its loss. Built from the plugin's file in configs/."""
+
+    network: torch.nn.Module
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config
+
+    def initialise(self, corpus: Corpus, rng: np.random.Generator) -> None:  # noqa: B027
+        """Optional: fit a new network's buffers, such as input statistics. Not called for `--init`."""
+
+    @abstractmethod
+    def batches(self, corpus: Corpus, rng: np.random.Generator) -> Iterator[Batch]:
+        """Training batches without end."""
+
+    @abstractmethod
+    def loss(self, batch: Batch) -> torch.Tensor:
+        """The loss of the batch that `batches` gave last."""
+
+    @abstractmethod
+    def validate(self, clips: dict[str, Motion]) -> float:
+        """The error that early stopping watches, in degrees. Always called with the same clips."""
+
+    @abstractmethod
+    def graphs(self) -> dict[str, Graph]:
+        """What the plugin runs on ONNX Runtime."""
+
+    def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
+        """Optional: what is measured on `val` once the model is exported, such as the covariance's scale."""
+        return {}

@@ -1,0 +1,137 @@
+"""How `stream` is trained: many long takes side by side, the recurrent state carried from batch to batch."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, JOINTS, joint_positions, rest_joints
+from sparse_pose_ros.estimators.stream.features import NEEDS
+from sparse_pose_ros.training.benchmark import benchmark_takes
+from sparse_pose_ros.training.corpus import Corpus
+from sparse_pose_ros.training.export import Graph
+from sparse_pose_ros.training.measures import SIP_JOINTS
+from sparse_pose_ros.training.recipe import Batch, Recipe
+from sparse_pose_ros.training.recipes.stream_data import Augmentation, draw_example, example
+from sparse_pose_ros.training.recipes.stream_network import (
+    StreamNetwork,
+    bone_axes,
+    local_rotations,
+    split_outputs,
+    spread_factors,
+)
+
+_SIP = [ESTIMATED.index(joint) for joint in SIP_JOINTS]
+_JOINT_WEIGHTS = torch.tensor([3.0 if joint in _SIP else 1.0 for joint in range(len(ESTIMATED_JOINTS))])
+
+
+def _position_map() -> Tensor:
+    """(45, 24): joint positions are linear in the bones' axes."""
+    unit = np.zeros((len(ESTIMATED), 3, len(JOINTS), 3, 3))
+    for index, joint in enumerate(ESTIMATED):
+        unit[index, :, joint, 0] = np.eye(3)
+    return torch.from_numpy(joint_positions(unit, rest_joints())[..., 0].reshape(-1, len(JOINTS))).float()
+
+
+_POSITIONS = _position_map()
+
+
+class StreamRecipe(Recipe):
+    network: StreamNetwork
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        super().__init__(config)
+        self.network = StreamNetwork(**config["network"])
+        self._shares = Augmentation(**config["augmentation"])
+        self._state: tuple[Tensor, Tensor] | None = None
+        self._validation: list[Batch] = []
+
+    def initialise(self, corpus: Corpus, rng: np.random.Generator) -> None:
+        x = torch.cat([self._draw(corpus, rng)["features"] for _ in range(150)])
+        self.network.mean.copy_(x.mean(0))
+        self.network.scale.copy_(1 / x.std(0).clamp(min=0.03))
+
+    def batches(self, corpus: Corpus, rng: np.random.Generator) -> Iterator[Batch]:
+        steps = self.config["batch"]["steps"]
+        lanes: list[list[Batch]] = [[] for _ in range(self.config["batch"]["takes"])]
+        self._state = None
+        while True:
+            continued = torch.tensor([[float(bool(lane))] for lane in lanes])
+            for lane in lanes:
+                if not lane:
+                    whole = self._draw(corpus, rng)
+                    starts = reversed(range(0, len(whole["features"]) - steps + 1, steps))
+                    lane.extend(
+                        {name: values[at : at + steps] for name, values in whole.items()} for at in starts
+                    )
+            pieces = [lane.pop() for lane in lanes]
+            yield {name: torch.stack([piece[name] for piece in pieces], 1) for name in pieces[0]} | {
+                "continued": continued
+            }
+
+    def loss(self, batch: Batch) -> Tensor:
+        state = self._state and (self._state[0] * batch["continued"], self._state[1] * batch["continued"])
+        raw, (hidden, cell) = self.network(batch["features"], state)
+        self._state = hidden.detach().float(), cell.detach().float()
+        with torch.autocast(raw.device.type, enabled=False):
+            truth = {name: values.flatten(0, 1) for name, values in batch.items()}
+            outputs = split_outputs(raw.float().flatten(0, 1))
+            axes = bone_axes(outputs, truth["features"])
+            error = axes - truth["bone_from_root"]
+            weights = _JOINT_WEIGHTS.to(error.device)
+            rotation = (_length(error.flatten(2)) * weights).sum(1).mean() / weights.sum()
+            position = _length(error.flatten(1, 2).transpose(1, 2) @ _POSITIONS.to(error.device), 1).mean()
+            change = _length(error.reshape(*raw.shape[:2], -1, 9).diff(dim=0)).mean()
+            spread = _negative_log_likelihood(axes.detach(), truth["bone_from_root"], outputs["spread"])
+            return rotation + 1.5 * position + 0.5 * change + 0.02 * spread + _side_losses(outputs, truth)
+
+    def validate(self, clips: dict[str, Motion]) -> float:
+        if not self._validation:
+            self._validation = [example(take) for take in benchmark_takes(clips, NEEDS, "worn").values()]
+        device = self.network.mean.device
+        errors = []
+        for take in self._validation:
+            x = take["features"].to(device)
+            axes = bone_axes(split_outputs(self.network(x[:, None])[0][:, 0]), x).cpu()
+            chord = _length((axes - take["bone_from_root"])[:, _SIP].flatten(2))
+            errors.append(2 * (chord / 8**0.5).clamp(max=1).asin())
+        return float(torch.cat(errors).mean().rad2deg())
+
+    def graphs(self) -> dict[str, Graph]:
+        return {}
+
+    def _draw(self, corpus: Corpus, rng: np.random.Generator) -> Batch:
+        batch = self.config["batch"]
+        return draw_example(corpus, rng, batch["steps"], batch["longest"], self._shares)
+
+
+def _length(vectors: Tensor, axis: int = -1) -> Tensor:
+    return (vectors.square().sum(axis) + 1e-6).sqrt()
+
+
+def _negative_log_likelihood(estimated: Tensor, true: Tensor, spread: Tensor) -> Tensor:
+    """Of the local rotation errors, under a Student's t: a few wild frames should not set the scale."""
+    turn = (local_rotations(estimated).transpose(-1, -2) @ local_rotations(true)).flatten(2)
+    sine = (turn[..., [7, 2, 3]] - turn[..., [5, 6, 1]]) / 2
+    length = _length(sine)
+    error = sine * (torch.atan2(length, (turn[..., ::4].sum(-1) - 1) / 2) / length)[..., None]
+    sigma, below = spread_factors(spread)
+    x, y, z = (error / sigma).unbind(-1)
+    y = y - below[..., 0] * x
+    z = z - below[..., 1] * x - below[..., 2] * y
+    return (sigma.log().sum(-1) + 5.5 * torch.log1p((x * x + y * y + z * z) / 8)).mean()
+
+
+def _side_losses(outputs: dict[str, Tensor], truth: Batch) -> Tensor:
+    heading_error = (outputs["heading"] - truth["heading"]).abs()
+    return (
+        0.05 * functional.binary_cross_entropy_with_logits(outputs["contacts"], truth["contacts"])
+        + 0.15 * _length(outputs["velocity"] - truth["velocity"]).mean()
+        + 0.2 * functional.smooth_l1_loss(outputs["clearance"], truth["clearance"], beta=0.02)
+        + 1.0 * heading_error.square().mean()
+        + 0.05 * (outputs["heading_spread"] - heading_error.detach()).square().mean()
+    )
