@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.errors import InputError, unknown_name
-from sparse_pose_ros.sensing.placement import SITES, SIX_SENSORS
+from sparse_pose_ros.sensing.placement import ROOT_SENSOR, SITES, SIX_SENSORS
 
 SIGNALS = ("orientation", "acceleration", "angular_velocity", "keypoints")
 
@@ -28,6 +28,8 @@ class Needs:
                     raise unknown_name(kind, name, known)
         if not (0 < self.rate <= 1000 and self.look_ahead >= 0):
             raise InputError(f"An estimator needs a rate up to 1000 Hz and a look-ahead of 0 or more: {self}")
+        if self.calibrated and ROOT_SENSOR not in self.sensors:
+            raise InputError(f"An estimator that takes orientations needs the {ROOT_SENSOR} sensor too.")
 
     @property
     def calibrated(self) -> bool:

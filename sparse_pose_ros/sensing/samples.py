@@ -1,6 +1,9 @@
 """Raw readings, with the meanings and units of REP-145."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 
@@ -53,3 +56,16 @@ class Recording:
 
     tracks: dict[str, Track]
     keypoints: list[Keypoints] = field(default_factory=list)
+
+
+def track_of(samples: Sequence[Sample]) -> Track:
+    """One sensor's samples as a track, in the order given."""
+
+    def column(name: str, size: int) -> Array | None:
+        values = [getattr(sample, name) for sample in samples]
+        if all(value is None for value in values):
+            return None
+        return np.array([[np.nan] * size if value is None else value for value in values], dtype=float)
+
+    vectors = (column(name, 3) for name in ("acceleration", "angular_velocity", "magnetic_field"))
+    return Track(np.array([sample.time for sample in samples]), column("orientation", 4), *vectors)

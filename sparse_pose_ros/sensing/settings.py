@@ -31,6 +31,10 @@ class CalibrationSettings:
     pose: Literal["t", "n"] = "t"
     pelvis_outward: Literal["+x", "-x", "+y", "-y", "+z", "-z"] = "+z"
     """The pelvis sensor's axis that points backward, away from the body."""
+    two_poses: bool = False
+    """Follow the pose with a bow. Then sensors need no common heading, and the pelvis no known mounting."""
+    countdown: float = 0.0
+    """Live: seconds between being asked for a pose and being measured in it."""
 
 
 @dataclass(frozen=True)
@@ -42,3 +46,7 @@ class Setup:
     calibration: CalibrationSettings = CalibrationSettings()
     source: dict[str, Any] = field(default_factory=dict)
     """For live use: `type` names a source plugin, and the other keys are that plugin's options."""
+
+    def sensor(self, name: str) -> SensorSettings:
+        """A sensor's settings, which are REP-145's unless given."""
+        return self.sensors.get(name) or SensorSettings()

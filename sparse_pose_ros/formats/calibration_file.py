@@ -1,0 +1,72 @@
+"""A saved calibration: YAML with each sensor's mounting and heading."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from sparse_pose_ros.body.rotations import matrix_from_quaternion, quaternion_from_matrix
+from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.formats.atomic import atomic_path
+from sparse_pose_ros.formats.yaml_file import read_dataclass, read_yaml
+from sparse_pose_ros.sensing.calibration import Calibration
+from sparse_pose_ros.sensing.placement import SITES
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class _Sensor:
+    sensor_from_bone: list[float]
+    """(w, x, y, z)"""
+    heading: float
+    """Radians."""
+
+
+@dataclass(frozen=True)
+class _File:
+    format_version: int
+    sensors: dict[str, _Sensor]
+
+
+def write_calibration(path: Path, calibration: Calibration) -> None:
+    """Store a calibration."""
+    sensors = {
+        sensor: {
+            "sensor_from_bone": quaternion_from_matrix(mounting).tolist(),
+            "heading": calibration.heading[sensor],
+        }
+        for sensor, mounting in calibration.sensor_from_bone.items()
+    }
+    text = yaml.safe_dump(
+        {"format_version": FORMAT_VERSION, "sensors": sensors},
+        sort_keys=False,
+        default_flow_style=None,
+        width=200,
+    )
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def read_calibration(path: Path) -> Calibration:
+    """Read a stored calibration."""
+    content = read_yaml(path)
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if version is None:
+        raise InputError(f"{path} is not a calibration file: it has no format_version.")
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(f"{path} has calibration format {version}; this release reads {FORMAT_VERSION}.")
+    sensors = read_dataclass(path, _File).sensors
+    for name, sensor in sensors.items():
+        if name not in SITES:
+            raise unknown_name(f"sensor in {path}", name, SITES)
+        unit = len(sensor.sensor_from_bone) == 4 and abs(np.linalg.norm(sensor.sensor_from_bone) - 1) < 0.01
+        if not (unit and np.isfinite(sensor.heading)):
+            raise InputError(
+                f"{path}: {name} needs a unit quaternion as sensor_from_bone, and a finite heading."
+            )
+    return Calibration(
+        {name: matrix_from_quaternion(np.array(sensor.sensor_from_bone)) for name, sensor in sensors.items()},
+        {name: sensor.heading for name, sensor in sensors.items()},
+    )

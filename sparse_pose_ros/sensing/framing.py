@@ -1,0 +1,65 @@
+"""From aligned readings to an estimator's frames."""
+
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array, about_axis, matrix_from_quaternion
+from sparse_pose_ros.sensing.alignment import LONGEST_GAP, Aligned
+from sparse_pose_ros.sensing.calibration import Calibration
+from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
+from sparse_pose_ros.sensing.placement import ROOT_SENSOR
+from sparse_pose_ros.sensing.rows import ACCELERATION, ANGULAR_VELOCITY, QUATERNION
+from sparse_pose_ros.sensing.synthesis import small_turn
+
+KEYPOINTS = "keypoints"
+
+
+def reference_of(needs: Needs) -> str:
+    """The sensor whose clock sets the ticks, and without which there are no frames."""
+    return ROOT_SENSOR if ROOT_SENSOR in needs.sensors else (*needs.sensors, KEYPOINTS)[0]
+
+
+class Framer:
+    """Applies a calibration to consecutive stretches of ticks, each of any length."""
+
+    def __init__(self, needs: Needs, calibration: Calibration | None) -> None:
+        self._calibrated = calibration is not None
+        self._before: tuple[Array, Array, Array] | None = None
+        if calibration is not None:
+            self._root = needs.sensors.index(ROOT_SENSOR)
+            self._headings = about_axis(
+                2, np.array([calibration.heading[sensor] for sensor in needs.sensors])
+            )
+            self._mountings = np.array([calibration.sensor_from_bone[sensor] for sensor in needs.sensors])
+
+    def frames(self, aligned: Aligned) -> Frames:
+        """One frame per tick."""
+        rows, valid = aligned.rows, aligned.valid
+        if self._calibrated:
+            world_from_bone = self._headings @ matrix_from_quaternion(rows[..., QUATERNION]) @ self._mountings
+            root = world_from_bone[:, self._root].copy()
+            free = (self._headings @ rows[..., ACCELERATION, None])[..., 0]
+            orientation, acceleration = normalise_to_root(root, world_from_bone, free)
+            rate = (rows[..., None, ANGULAR_VELOCITY] @ self._mountings)[..., 0, :]
+            if not np.isfinite(rate).all():
+                rate = np.where(np.isfinite(rate), rate, self._differenced(aligned, world_from_bone))
+            self._before = aligned.time[-1:], world_from_bone[-1:], valid[-1:]
+        else:
+            root, orientation = (
+                np.tile(np.eye(3), (len(rows), 1, 1)),
+                np.tile(np.eye(3), (*valid.shape, 1, 1)),
+            )
+            acceleration, rate = rows[..., ACCELERATION].copy(), np.nan_to_num(rows[..., ANGULAR_VELOCITY])
+        if not valid.all():
+            orientation[~valid], acceleration[~valid], rate[~valid] = np.eye(3), 0, 0
+        return Frames(aligned.time, root, orientation, acceleration, rate, valid, aligned.keypoints)
+
+    def _differenced(self, aligned: Aligned, world_from_bone: Array) -> Array:
+        """Angular velocity from successive orientations, for sensors without a gyroscope."""
+        now = aligned.time, world_from_bone, aligned.valid
+        time, bones, valid = (
+            np.concatenate([now[index][:1] if self._before is None else self._before[index], now[index]])
+            for index in range(3)
+        )
+        step = np.diff(time)[:, None]
+        usable = valid[:-1] & (step > 0) & (step <= LONGEST_GAP)
+        return small_turn(bones[:-1], bones[1:]) * (usable / np.where(step > 0, step, 1))[..., None]
