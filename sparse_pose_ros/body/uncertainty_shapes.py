@@ -19,9 +19,9 @@ LIMBS = tuple(f"{side}_{part}" for side in ("left", "right") for part in ("shoul
 """The joints at which the cones have their tips."""
 COLOUR_ANGLES = (15, 30, 45)
 """The half-angles in degrees at which a cone is green, yellow and red."""
-OPACITY = 0.35
+OPACITY = 0.45
+COLOURS = np.array([[0.15, 0.72, 0.35], [0.98, 0.78, 0.1], [0.9, 0.16, 0.14]])
 
-_COLOURS = np.array([[0.15, 0.72, 0.35], [0.98, 0.78, 0.1], [0.9, 0.16, 0.14]])
 _SIGMAS = np.sqrt(-2 * np.log(1 - 0.9))  # This many hold 90 % of a Gaussian in two dimensions.
 _HALF_ANGLE_RANGE = np.radians([0.1, 70])
 _JOINTS = [JOINTS.index(name) for name in LIMBS]
@@ -80,5 +80,5 @@ def uncertainty_cones(rotations: Array, covariance: Array, joints: Array) -> Con
         joint_positions(root_from_bone, joints)[_JOINTS],
         root_from_bone[_JOINTS] @ bone_from_cone @ about_axis(2, np.arctan2(2 * xy, xx - yy) / 2),
         height[:, None] * np.column_stack([np.tan(half_angles), np.ones(len(LIMBS))]),
-        np.stack([np.interp(widest, COLOUR_ANGLES, channel) for channel in _COLOURS.T], axis=1),
+        np.stack([np.interp(widest, COLOUR_ANGLES, channel) for channel in COLOURS.T], axis=1),
     )

@@ -78,7 +78,7 @@ _MOVES = (
     (12.9, 13.9, _arm("right", *_HANGING)),
     # Squat, with the arms forward for balance.
     (13.8, 15.4, _stance(-0.19, 0.04, 104) | _part("pelvis", 0, 24) | _part("trunk", 0, 18)),
-    (13.9, 15.3, _arm(_BOTH, 92, 14, -20, 28, 30) | _part("head", 0, -24)),
+    (13.9, 15.3, _arm(_BOTH, 108, 16, -20, 28, 30) | _part("head", 0, -24)),
     (15.7, 17.2, _stance(0.02, 0.04, 8) | _UPRIGHT | _part("head", 0, 3)),
     (15.9, 17.5, _arm(_BOTH, *_HANGING)),
     # Look about, take the weight off the left foot, and walk.
