@@ -6,6 +6,7 @@ from pathlib import Path
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.formats.motion import read_motion
+from sparse_pose_ros.formats.poses import check_poses_path, write_poses
 from sparse_pose_ros.formats.project_csv import write_recording
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sources.routine import demo_routine
@@ -35,8 +36,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out.suffix.lower() != ".csv":
         raise InputError(f"A recording is written as CSV, so {arguments.out} must end in .csv.")
     if arguments.reference:
-        from sparse_pose_ros.formats.poses import check_poses_path, write_poses
-
         check_poses_path(arguments.reference)
         if arguments.reference.resolve() in (arguments.out.resolve(), Path(arguments.motion).resolve()):
             raise InputError(f"--reference would overwrite {arguments.reference}. Choose another name.")
