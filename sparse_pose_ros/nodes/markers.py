@@ -26,6 +26,7 @@ def uncertainty_markers(pose: Pose, joints: Array, stamp: Time, prefix: str = ""
         LIMBS, tips, quaternions, cones.scale.tolist(), cones.colour.tolist(), strict=True
     ):
         marker = Marker(header=header, ns=prefix + limb, type=Marker.TRIANGLE_LIST, lifetime=_LIFETIME)
+        marker.frame_locked = True  # RViz drops a marker that arrives before the transform of its stamp.
         marker.points.extend(_POINTS)  # Assigning would check the type of every point, every time.
         marker.pose.position = Point(x=tip[0], y=tip[1], z=tip[2])
         marker.pose.orientation = Quaternion(w=w, x=x, y=y, z=z)
