@@ -1,0 +1,1 @@
+"""The browser view, on viser. It knows nothing of ROS."""

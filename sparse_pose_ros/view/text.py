@@ -1,0 +1,53 @@
+"""The pieces of HTML in the side panel. All text from outside is escaped."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import NamedTuple
+
+from sparse_pose_ros.body.uncertainty_shapes import COLOUR_ANGLES, COLOURS
+
+OK, WARNING, ERROR, STALE = range(4)
+"""The levels of diagnostic_msgs/DiagnosticStatus."""
+_LEVEL_COLOURS = {OK: "#26a65b", WARNING: "#e6a100", ERROR: "#d92b2b"}
+
+
+class Health(NamedTuple):
+    """How one sensor or node is doing."""
+
+    name: str
+    level: int
+    message: str
+
+
+def _block(content: str, style: str = "") -> str:
+    return f'<div style="margin:0.3em 0.75em 0.6em;font-size:0.8em;line-height:1.5;{style}">{content}</div>'
+
+
+def _dot(colour: str) -> str:
+    return f'<span style="color:{colour}">●</span>'
+
+
+def banner(text: str, *, urgent: bool = False) -> str:
+    """A line of status; if `urgent`, large enough to read from a few steps away."""
+    style = (
+        "font-size:1.3em;line-height:1.25;font-weight:600;padding:0.5em;border-radius:4px;background:#ffe9a8"
+    )
+    return _block(escape(text), style if urgent else "")
+
+
+def health_table(rows: Iterable[Health]) -> str:
+    """A coloured dot, a name and a message for each."""
+    return _block(
+        "".join(
+            f'<div data-level="{level}">{_dot(_LEVEL_COLOURS.get(level, "#999"))} <b>{escape(name)}</b> '
+            f"{escape(message)}</div>"
+            for name, level, message in rows
+        )
+    )
+
+
+def legend() -> str:
+    """What the cones and their colours mean."""
+    colours = (f"rgb({','.join(str(round(255 * value)) for value in colour)})" for colour in COLOURS)
+    keys = (f"{_dot(colour)} ±{angle}°" for colour, angle in zip(colours, COLOUR_ANGLES, strict=True))
+    return _block("90 % cones: " + " ".join(keys))
