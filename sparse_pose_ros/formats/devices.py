@@ -21,25 +21,24 @@ class Device:
     names: tuple[str, ...]
 
 
-def assign(path: Path, devices: Sequence[Device], setup: Setup, key: str = "id") -> dict[str, Device]:
+def assign(
+    path: Path, devices: Sequence[Device], setup: Setup, key: str = "id", *, strict: bool = True
+) -> dict[str, Device]:
     """Each sensor's device: by the setting `key`, or else by a sensor's name within the device's own.
 
-    Once the set-up gives that setting for any sensor, the sensors that it does not list are left alone.
+    If `strict`, once the set-up gives that setting for any sensor, those it does not list are left alone.
     """
     given = {name: text for name, settings in setup.sensors.items() if (text := getattr(settings, key))}
     chosen: dict[str, Device] = {}
     for sensor, text in given.items():
-        found = _matches(text.casefold(), devices)
-        if len(found) != 1:
-            count, listed = (len(found), found) if found else ("none", devices)
-            raise InputError(f"{path}: the {key} '{text}' of {sensor} matches {count} of: {_labels(listed)}.")
+        found = one_match(path, devices, key, sensor, text)
         for other, device in chosen.items():
-            if device == found[0]:
+            if device == found:
                 raise InputError(f"{path}: the {key}s of {other} and {sensor} both match {device.label}.")
-        chosen[sensor] = found[0]
+        chosen[sensor] = found
     for device in [device for device in devices if device not in chosen.values()]:
         named = next(filter(None, map(sensor_within, device.ids + device.names)), None)
-        if named is None or named in given or (given and named not in setup.sensors):
+        if named is None or named in given or (strict and given and named not in setup.sensors):
             continue
         if named in chosen:
             raise InputError(
@@ -57,13 +56,19 @@ def assign(path: Path, devices: Sequence[Device], setup: Setup, key: str = "id")
     return {sensor: chosen[sensor] for sensor in SITES if sensor in chosen}
 
 
-def _matches(text: str, devices: Sequence[Device]) -> list[Device]:
-    equal = [device for device in devices if text in map(str.casefold, device.ids + device.names)]
-    return equal or [
-        device for device in devices if any(name.casefold().endswith(text) for name in device.names)
+def one_match(path: Path, devices: Sequence[Device], key: str, sensor: str, text: str) -> Device:
+    """The one device that `text`, a sensor's setting `key`, stands for."""
+    ending = text.casefold()
+    found = [device for device in devices if ending in map(str.casefold, device.ids + device.names)]
+    found = found or [
+        each for each in devices if any(name.casefold().endswith(ending) for name in each.names)
     ]
+    if len(found) != 1:
+        count, listed = (len(found), found) if found else ("none", devices)
+        raise InputError(f"{path}: the {key} '{text}' of {sensor} matches {count} of: {_labels(listed)}.")
+    return found[0]
 
 
 def _labels(devices: Sequence[Device]) -> str:
     more = f" and {len(devices) - 20} more" if len(devices) > 20 else ""
-    return ", ".join(device.label for device in devices[:20]) + more
+    return ", ".join(device.label for device in devices[:20]) + more or "nothing"

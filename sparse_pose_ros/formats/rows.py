@@ -1,20 +1,22 @@
 """Lines of delimited text to numbers: quickly while they are tidy, and cell by cell where they are not."""
 
 import csv
+import logging
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.text import problem, shown
+from sparse_pose_ros.formats.text import line_blocks, problem, shown
 
 _ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}
 _FILLER = re.compile(r'[\s,;|"]*$|\s*"?(//|#(?![A-Z/]+[!?,;\t]))')  # But #VALUE! is a spreadsheet's error.
 _DECIMALS = re.compile(r"[.,](\d*)")
+_log = logging.getLogger(__name__)
 
 
 def is_filler(line: str) -> bool:
@@ -46,7 +48,21 @@ class RowParser:
         self._codes = {columns.index(name): code for name, code in codes.items()}
         self._decimal_mark: str | None = None
 
-    def parse(self, first: int, lines: list[str]) -> tuple[Array, Array]:
+    def blocks(self, header_line: int, *, squeeze: bool = False) -> Iterator[tuple[Array, Array]]:
+        """Line numbers and wanted cells of the rows below a line. `squeeze` makes any white space one."""
+        recent: list[str] = []
+        for first, lines, ended in line_blocks(self._path):
+            skipped = max(header_line + 1 - first, 0)
+            lines = [" ".join(line.split()) for line in lines[skipped:]] if squeeze else lines[skipped:]
+            if not lines:
+                continue
+            if not ended and not is_filler(lines[0]) and self._is_cut_off(lines[0], recent):
+                _log.warning("%s, line %d: the last line is cut off, and was left out.", self._path, first)
+                return
+            recent = (recent + lines[-50:])[-50:]
+            yield self._parse(first + skipped, lines)
+
+    def _parse(self, first: int, lines: list[str]) -> tuple[Array, Array]:
         """The numbers (N,) of those lines that are rows, counted from `first`, and their wanted cells."""
         numbers = np.arange(first, first + len(lines))
         if "" in lines:
@@ -61,7 +77,7 @@ class RowParser:
                 -1, len(self._wanted)
             )
 
-    def is_cut_off(self, line: str, earlier: Sequence[str]) -> bool:
+    def _is_cut_off(self, line: str, earlier: Sequence[str]) -> bool:
         """Whether a last line without a line ending lacks cells, or digits that all `earlier` lines have."""
         cells = self._cells(line)
         last = len(self._columns) - 1

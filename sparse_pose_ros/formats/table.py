@@ -1,7 +1,6 @@
 """Delimited text: finding the header, and reading the numbers under it in bounded memory."""
 
 import csv
-import logging
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.formats.rows import RowParser, cells_of, is_filler
+from sparse_pose_ros.formats.rows import RowParser, cells_of
 from sparse_pose_ros.formats.text import line_blocks, problem
 
 MAX_LINES_ABOVE_HEADER = 200
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -61,16 +59,7 @@ class Table:
             if self.columns.count(name) > 1:
                 raise problem(self.path, self.header_line, f"the column '{name}' is there twice.")
         parser = RowParser(self.path, self.separator, self.columns, names, codes or {})
-        recent: list[str] = []
-        for first, lines, ended in line_blocks(self.path):
-            skipped = max(self.header_line + 1 - first, 0)
-            if not (lines := lines[skipped:]):
-                continue
-            if not ended and not is_filler(lines[0]) and parser.is_cut_off(lines[0], recent):
-                _log.warning("%s, line %d: the last line is cut off, and was left out.", self.path, first)
-                return
-            recent = (recent + lines[-50:])[-50:]
-            yield parser.parse(first + skipped, lines)
+        return parser.blocks(self.header_line)
 
     def read(self, groups: Mapping[str, Sequence[str]]) -> "Columns":
         """Each group of columns as one array, and the rows' line numbers as `line`."""

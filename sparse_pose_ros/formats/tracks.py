@@ -2,12 +2,12 @@
 
 import logging
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, inverse, matrix_from_quaternion, rotate
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.text import problem
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
 
 SIGNALS = ("orientation", "acceleration", "angular_velocity", "magnetic_field")
@@ -21,27 +21,42 @@ _STRETCH = 25
 _log = logging.getLogger(__name__)
 
 
-def track_from(path: Path, sensor: str, rows: dict[str, Array]) -> Track:
+class _Places(NamedTuple):
+    """Where in a file each row came from."""
+
+    path: Path
+    unit: str
+    numbers: Array
+
+    def name(self, row: int | np.integer) -> str:
+        return f"{self.unit} {self.numbers[row]:.0f}"
+
+    def error(self, row: int | np.integer, cause: str) -> InputError:
+        return InputError(f"{self.path}, {self.name(row)}: {cause}")
+
+
+def track_from(path: Path, sensor: str, rows: dict[str, Array], unit: str = "line") -> Track:
     """Sort and check rows that have a `time` in seconds, a `line` each, and any of SIGNALS.
 
-    Repeated rows are dropped, and rows that give different signals for one instant are joined.
+    Repeated rows are dropped, and rows that give different signals for one instant are joined. `unit` is
+    what messages call a row.
     """
-    time, lines = rows["time"], rows["line"].astype(int)
+    time, places = rows["time"], _Places(path, unit, rows["line"])
     signals = {name: rows.pop(name) for name in SIGNALS if name in rows}
     if not len(time):
         raise InputError(f"{path} has no samples of {sensor}.")
     if not np.isfinite(time).all():
-        raise problem(path, lines[~np.isfinite(time)][0], "the row has no time.")
+        raise places.error(np.isfinite(time).argmin(), "the row has no time.")
     if (np.diff(time) <= 0).any():
-        kept = _in_order(path, sensor, time, lines, signals)
-        time, lines = time[kept], lines[kept]
+        kept = _in_order(places, sensor, time, signals)
+        time, places = time[kept], places._replace(numbers=places.numbers[kept])
         for name, values in signals.items():
             signals[name] = values[kept]
-    _check_clock(path, sensor, time, lines)
+    _check_clock(places, sensor, time)
     return Track(time, **signals)
 
 
-def _in_order(path: Path, sensor: str, time: Array, lines: Array, signals: dict[str, Array]) -> Array:
+def _in_order(places: _Places, sensor: str, time: Array, signals: dict[str, Array]) -> Array:
     """The index of the first row of each instant, whose empty cells are filled from that instant's others."""
     order = np.argsort(time, kind="stable")
     is_first = np.diff(time[order], prepend=-np.inf) > 0
@@ -55,22 +70,20 @@ def _in_order(path: Path, sensor: str, time: Array, lines: Array, signals: dict[
             conflicts |= (np.abs(values[firsts] - values[repeats]) > 0).any(axis=1)
     distinct = is_first.copy()
     distinct[~is_first] = conflicts
-    _check_one_take(path, sensor, time, lines, order[distinct])
+    _check_one_take(places, sensor, time, order[distinct])
     if conflicts.any():
         row, first = repeats[conflicts][0], firsts[conflicts][0]
         cause = (
-            f"{sensor} has other readings for the same time, {time[row]:.15g} s, on line {lines[first]}; "
+            f"{sensor} has other readings for the same time, {time[row]:.15g} s, in {places.name(first)}; "
             f"{conflicts.sum()} of its {len(time)} rows are like that."
         )
         if conflicts.sum() >= 0.4 * len(time):
-            raise problem(
-                path, lines[row], f"{cause} Were the stamps never set, or rounded by a spreadsheet?"
-            )
-        _log.warning("%s The first of each is used.", problem(path, lines[row], cause))
+            raise places.error(row, f"{cause} Were the stamps never set, or rounded by a spreadsheet?")
+        _log.warning("%s The first of each is used.", places.error(row, cause))
     return kept
 
 
-def _check_one_take(path: Path, sensor: str, time: Array, lines: Array, order: Array) -> None:
+def _check_one_take(places: _Places, sensor: str, time: Array, order: Array) -> None:
     """Sorting must not shuffle two stretches of recording into each other, as after a clock's restart."""
     stretch = np.cumsum(np.diff(time, prepend=time[0]) < 0)
     in_time = stretch[order]
@@ -78,33 +91,31 @@ def _check_one_take(path: Path, sensor: str, time: Array, lines: Array, order: A
     switches = np.bincount(in_time[1:][np.diff(in_time) > 0], minlength=1)
     if switches.max() >= _STRETCH - 1:
         row = np.searchsorted(stretch, switches.argmax())
-        raise problem(
-            path,
-            lines[row],
+        raise places.error(
+            row,
             f"the time of {sensor} goes back from {time[row - 1]:.15g} to {time[row]:.15g} s and covers the "
             "same stretch again. If these are two recordings or two sensors, separate them.",
         )
 
 
-def _check_clock(path: Path, sensor: str, time: Array, lines: Array) -> None:
+def _check_clock(places: _Places, sensor: str, time: Array) -> None:
     steps = np.diff(time)
     span = time[-1] - time[0]
     if len(time) >= _ENOUGH_TO_JUDGE:
         if (step := np.median(steps)) > 1 / MIN_RATE:
             raise InputError(
-                f"{path}: the samples of {sensor} are {step:.4g} s apart, under the limit of {MIN_RATE:g} "
-                "Hz. Is the time in milliseconds or nanoseconds, or a frame number? It must be in seconds."
+                f"{places.path}: the samples of {sensor} are {step:.4g} s apart, under the limit of "
+                f"{MIN_RATE:g} Hz. Is the time in milliseconds, or a frame number? It must be in seconds."
             )
         if (rate := len(steps) / span) > MAX_RATE:
             raise InputError(
-                f"{path}: {sensor} has {rate:.3g} samples a second, over the limit of {MAX_RATE:g}. "
+                f"{places.path}: {sensor} has {rate:.3g} samples a second, over the limit of {MAX_RATE:g}. "
                 "The time must be in seconds."
             )
     if span > MAX_HOURS * 3600:
         at = steps.argmax()
-        raise problem(
-            path,
-            lines[at if at < len(steps) / 2 else at + 1],
+        raise places.error(
+            at if at < len(steps) / 2 else at + 1,
             f"{sensor} spans more than the limit of {MAX_HOURS} hours; its longest step is from "
             f"{time[at]:.15g} to {time[at + 1]:.15g} s.",
         )
