@@ -26,6 +26,7 @@ _UNITS = (1.0, 0.01, 0.001, 0.0254)
 _LEG_LENGTHS = (0.6, 1.1)
 """Metres from hip to ankle within which a unit is believed."""
 _LEG = ("left_hip", "left_knee", "left_ankle")
+_ARMS = ("left_wrist", "left_elbow", "left_shoulder", "right_shoulder", "right_elbow", "right_wrist")
 _OUR_REST = dict(zip(JOINTS, rest_joints(), strict=True))
 
 
@@ -65,18 +66,20 @@ def read_bvh_motion(path: Path) -> Motion:
 def _tracks(bvh: Bvh, matched: dict[str, int]) -> tuple[dict[str, Array], dict[str, Array]]:
     """The matched joints' global rotations and positions, without a T-pose added before the motion."""
     indices = list(matched.values())
-    frames = bvh.frames[_added_frames(bvh, indices) :]
+    frames = bvh.frames[_added_frames(bvh, matched) :]
     parts = [[values[:, indices] for values in bvh.posed(frames[part])] for part in in_parts(len(frames))]
     turns, places = (np.concatenate(values).swapaxes(0, 1) for values in zip(*parts, strict=True))
     return dict(zip(matched, turns, strict=True)), dict(zip(matched, places, strict=True))
 
 
-def _added_frames(bvh: Bvh, indices: list[int]) -> int:
-    """How many frames it takes the body to snap from an added pose into the motion, if it does."""
-    opening = bvh.posed(bvh.frames[:30])[0][:, indices]
-    steps = angle_between(opening[:-1], opening[1:]).mean(axis=1)
-    sudden = steps > max(np.radians(4), 4 * np.median(steps))
-    return int(sudden.argmin())
+def _added_frames(bvh: Bvh, matched: dict[str, int]) -> int:
+    """How many frames it takes the body to snap from an opening T-pose into the motion, if it does."""
+    turns, places = bvh.posed(bvh.frames[:30])
+    arms = places[0, [matched[name] for name in _ARMS]]
+    if np.linalg.norm(arms[0] - arms[-1]) < 0.97 * np.linalg.norm(np.diff(arms, axis=0), axis=1).sum():
+        return 0
+    steps = angle_between(turns[:-1], turns[1:])[:, list(matched.values())].mean(axis=1)
+    return int((steps > max(np.radians(4), 3 * np.median(steps))).argmin())
 
 
 def _leg_length(places: dict[str, Array]) -> float:

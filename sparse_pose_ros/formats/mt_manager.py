@@ -69,11 +69,10 @@ def _measured_rate(path: Path, files: list[dict[str, Array]]) -> float:
     ratios = [np.empty(0)]
     for rows in files:
         if "orientation" in rows and "angular_velocity" in rows:
-            with np.errstate(all="ignore"):
-                speed = np.linalg.norm(rows["angular_velocity"][1:], axis=1)
-                at = np.flatnonzero((speed > _TURNING) & (np.diff(rows["count"]) == 1))[:5000]
-                before, after = (matrix_from_quaternion(rows["orientation"][at + step]) for step in (0, 1))
-                ratio = speed[at] / np.linalg.norm(small_turn(before, after), axis=1)
+            speed = np.linalg.norm(rows["angular_velocity"][1:], axis=1)
+            at = np.flatnonzero((speed > _TURNING) & (np.diff(rows["count"]) == 1))[:5000]
+            before, after = (matrix_from_quaternion(rows["orientation"][at + step]) for step in (0, 1))
+            ratio = speed[at] / np.linalg.norm(small_turn(before, after), axis=1)
             ratios.append(ratio[np.isfinite(ratio)])
     if len(pooled := np.concatenate(ratios)) >= 30:
         rate = _DEVICE_RATES[np.abs(_DEVICE_RATES - np.median(pooled)).argmin()]

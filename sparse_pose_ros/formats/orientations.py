@@ -9,8 +9,7 @@ def quaternions_from(values: Array) -> Array:
     """(N, 4) from quaternions, row-major matrices (N, 9), or roll, pitch and yaw in degrees (N, 3)."""
     if values.shape[1] == 4:
         return values
-    with np.errstate(invalid="ignore"):
-        return quaternion_from_matrix(_matrices(values))
+    return quaternion_from_matrix(_matrices(values))
 
 
 def _matrices(values: Array) -> Array:

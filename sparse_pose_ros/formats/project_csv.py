@@ -71,7 +71,9 @@ def read_project_csv(table: Table, setup: Setup) -> Recording:
         for label in np.unique(values[~rows, 0]):
             rows = values[:, 0] == label
             sensors.setdefault(_LABELS[int(label)], Columns(groups)).extend(lines[rows], values[rows, 1:])
-    tracks = {name: track_from(table.path, name, sensors[name].take()) for name in SITES if name in sensors}
+    tracks = {
+        name: track_from(table.path, name, table.taken(sensors[name])) for name in SITES if name in sensors
+    }
     return Recording(tracks, _keypoints(table.path, points.take()))
 
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.mvnx import is_xml, read_mvnx
 from sparse_pose_ros.formats.text import first_bytes, unreadable
@@ -13,6 +15,7 @@ _BAG_MARKS = {b"\x89MCAP": "mcap", b"SQLite format 3": "sqlite", b"#ROSBAG V": "
 _WHOLE_RECORDINGS = (".mcap", ".db3", ".bag", ".mvnx")
 
 
+@np.errstate(all="ignore")  # Converting readings that are NaN or zero is no cause for a warning.
 def read_recording(path: Path, setup: Setup | None = None) -> Recording:
     """The tracks in a file or a folder, by sensor name, with what the format defines converted to REP-145.
 

@@ -14,7 +14,9 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.text import line_blocks, problem, shown
 
 _ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}
-_FILLER = re.compile(r'[\s,;|"]*$|\s*"?(//|#(?![A-Z/]+[!?,;\t]))')  # But #VALUE! is a spreadsheet's error.
+_FILLER = re.compile(
+    r'[\s,;|"]*$|\s*"?(//|#(?![A-Z][A-Z/0]+[!?,;\t]))'
+)  # But #VALUE! is a spreadsheet's error.
 _DECIMALS = re.compile(r"[.,](\d*)")
 _log = logging.getLogger(__name__)
 

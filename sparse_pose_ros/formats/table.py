@@ -61,18 +61,28 @@ class Table:
         parser = RowParser(self.path, self.separator, self.columns, names, codes or {})
         return parser.blocks(self.header_line)
 
-    def read(self, groups: Mapping[str, Sequence[str]]) -> "Columns":
+    def read(self, groups: Mapping[str, Sequence[str]]) -> dict[str, Array]:
         """Each group of columns as one array, and the rows' line numbers as `line`."""
         columns = Columns(groups)
         for lines, values in self.blocks(columns.names):
             columns.extend(lines, values)
-        return columns
+        return self.taken(columns)
+
+    def taken(self, columns: "Columns") -> dict[str, Array]:
+        """The arrays of `columns`, unless one lacks a whole column, as after a slip in a spreadsheet."""
+        arrays = columns.take()
+        for key, names in columns.groups.items():
+            if len(names) > 1 and key in arrays and (empty := np.isnan(arrays[key]).all(axis=0)).any():
+                cause = f"the column '{names[empty.argmax()]}' has no values, unlike those beside it."
+                raise problem(self.path, self.header_line, cause)
+        return arrays
 
 
 class Columns:
     """Groups of columns that grow in place, so that reading needs no second copy of the data."""
 
     def __init__(self, groups: Mapping[str, Sequence[str]]) -> None:
+        self.groups = groups
         self.names = [name for names in groups.values() for name in names]
         self._widths = {key: len(names) for key, names in groups.items()}
         self._bytes = {key: bytearray() for key in (*groups, "line")}

@@ -28,6 +28,8 @@ _PLAIN = {
     **dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f\u2060")),  # Padding and invisible marks.
     **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " "),
     ord("\u2212"): "-",
+    **dict.fromkeys(range(0xDC80, 0xDD00), UNDECODED),
+    0xDCA0: " ",  # The no-break space of the Windows code pages.
 }
 
 
@@ -71,7 +73,10 @@ def _encoding(path: Path) -> str:
 def text_blocks(path: Path) -> Iterator[str]:
     """The text in pieces of bounded size, with every line ending as a newline and no invisible marks."""
     try:
-        with path.open(encoding=_encoding(path), errors="replace") as file:
+        encoding = _encoding(path)
+        with path.open(
+            encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace"
+        ) as file:
             while block := file.read(_BLOCK):
                 plain = block.isascii() and "\0" not in block and "\x1a" not in block
                 yield block if plain else block.translate(_PLAIN)

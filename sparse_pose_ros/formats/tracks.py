@@ -66,8 +66,7 @@ def _in_order(places: _Places, sensor: str, time: Array, signals: dict[str, Arra
     for values in signals.values():
         fills = np.isnan(values[firsts]).all(axis=1) & ~np.isnan(values[repeats]).all(axis=1)
         values[firsts[fills]] = values[repeats[fills]]
-        with np.errstate(invalid="ignore"):
-            conflicts |= (np.abs(values[firsts] - values[repeats]) > 0).any(axis=1)
+        conflicts |= (np.abs(values[firsts] - values[repeats]) > 0).any(axis=1)
     distinct = is_first.copy()
     distinct[~is_first] = conflicts
     _check_one_take(places, sensor, time, order[distinct])
@@ -123,8 +122,7 @@ def _check_clock(places: _Places, sensor: str, time: Array) -> None:
 
 def specific_force(orientation: Array, free_acceleration: Array) -> Array:
     """(N, 3) what an accelerometer reads, from (N, 4) and acceleration without gravity in a z-up world."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        world_from_sensor = matrix_from_quaternion(orientation)
+    world_from_sensor = matrix_from_quaternion(orientation)
     return rotate(inverse(world_from_sensor), free_acceleration + np.array([0, 0, GRAVITY]))
 
 

@@ -63,7 +63,7 @@ def _stream(sensor: str, table: Table) -> Track | None:
         return None
     if "earth" in table.path.name.lower() and table.has(*_EARTH_ACCELERATION):
         groups["free"] = _EARTH_ACCELERATION
-    rows = table.read({"time": (_TIME,), **groups}).take()
+    rows = table.read({"time": (_TIME,), **groups})
     if not len(rows["time"]):
         return None
     rows["time"] = unwrapped(table.path, _TIME, rows["time"], rows["line"], 2.0**64) / 1e6

@@ -52,7 +52,7 @@ def read_rows(table: Table) -> dict[str, Array]:
         whole = [form for form in forms if set(form) <= set(table.columns)]
         if chosen := whole or [form for form in forms if table.has(*form)]:
             groups[key] = chosen[0]
-    rows = table.read(groups).take()
+    rows = table.read(groups)
     if not len(rows["line"]):
         raise InputError(f"{table.path} has a header but no samples.")
     rows = {key: values for key, values in rows.items() if not np.isnan(values).all()}

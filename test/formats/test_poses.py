@@ -1,0 +1,155 @@
+import csv
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, rotations_from_angles
+from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.rotations import matrix_from_rotvec
+from sparse_pose_ros.body.skeleton import (
+    JOINTS,
+    ROS_FROM_SMPL,
+    all_joints,
+    global_from_local,
+    joint_positions,
+    rest_joints,
+)
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.motion import read_motion
+from sparse_pose_ros.formats.poses import check_poses_path, read_poses, write_poses
+
+TICKS = np.r_[0:6, 36:40]
+"""With a gap of half a second."""
+SPEEDS = np.random.default_rng(0).uniform(-1, 1, 45)
+ANGLES = 0.1 + TICKS[:, None] / 60 * SPEEDS
+SIGMA = 0.05
+
+
+@pytest.fixture
+def poses():
+    random, count = np.random.default_rng(1), len(TICKS)
+    return Poses(
+        1.7e9 + TICKS / 60,
+        rotations_from_angles(ANGLES),
+        np.tile(SIGMA**2 * np.eye(3), (count, 15, 1, 1)),
+        matrix_from_rotvec(random.normal(0, 0.5, (count, 3))) @ ROS_FROM_SMPL,
+        random.uniform(0, 2, (count, 3)),
+        random.uniform(0, 1, (count, 2)),
+        rest_joints(1.6),
+    )
+
+
+def world_joints(poses):
+    bones = global_from_local(all_joints(poses.rotations, poses.world_from_root))
+    return joint_positions(bones, poses.joints) + poses.position[:, None]
+
+
+def test_npz_has_the_documented_arrays_and_reads_back(tmp_path, poses):
+    write_poses(tmp_path / "out.npz", poses, 60)
+    with np.load(tmp_path / "out.npz", allow_pickle=False) as arrays:
+        assert {key: values.shape for key, values in arrays.items()} == {
+            "format_version": (),
+            "time": (10,),
+            "poses": (10, 72),
+            "trans": (10, 3),
+            "mocap_framerate": (),
+            "joints": (24, 3),
+            "rotation_covariance": (10, 24, 3, 3),
+            "foot_contacts": (10, 2),
+        }
+        assert np.linalg.eigvalsh(arrays["rotation_covariance"]).min() > 1e-3
+    read = read_poses(tmp_path / "out.npz")
+    for name in Poses.__dataclass_fields__:
+        np.testing.assert_allclose(getattr(read, name), getattr(poses, name), rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".bvh"])
+def test_poses_are_read_as_motion_that_holds_still_in_gaps(tmp_path, poses, suffix):
+    write_poses(tmp_path / f"out{suffix}", poses, 60)
+    motion = read_motion(tmp_path / f"out{suffix}")
+    assert (motion.rate, len(motion.poses)) == (60, 40)
+    local = all_joints(poses.rotations, poses.world_from_root)
+    np.testing.assert_allclose(matrix_from_rotvec(motion.poses[TICKS]), local, atol=1e-4)
+    np.testing.assert_allclose(motion.trans[[*TICKS, 35]], poses.position[[*range(10), 5]], atol=1e-4)
+    np.testing.assert_allclose(motion.joints, poses.joints, atol=1e-4)
+
+
+def test_an_independent_parser_finds_the_joints_of_the_bvh_where_ours_are(tmp_path, poses):
+    bvhio = pytest.importorskip("bvhio")
+    write_poses(tmp_path / "out.bvh", poses, 60)
+    assert bvhio.readAsBvh(str(tmp_path / "out.bvh")).FrameTime == pytest.approx(1 / 60)
+    root = bvhio.readAsHierarchy(str(tmp_path / "out.bvh"))
+    for tick, expected in zip(TICKS, world_joints(poses), strict=True):
+        root.loadPose(int(tick))
+        found = {joint.Name: list(joint.PositionWorld) for joint, _, _ in root.layout()}
+        np.testing.assert_allclose([found[name] for name in JOINTS], 100 * expected[:, [1, 2, 0]], atol=0.02)
+
+
+def test_csv_has_each_angle_and_its_sigma(tmp_path, poses):
+    write_poses(tmp_path / "out.csv", poses, 60)
+    rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    np.testing.assert_allclose([float(row["time"]) for row in rows], poses.time, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(
+        [[float(row[name]) for name in ANGLE_NAMES] for row in rows], ANGLES, atol=1e-6
+    )
+    assert float(rows[0]["left_knee_flexion_sigma"]) == pytest.approx(SIGMA / np.cos(0.1), abs=1e-6)
+
+
+def test_an_independent_reader_finds_the_live_topics_in_the_bag(tmp_path, poses):
+    decoder = pytest.importorskip("mcap_ros2.decoder")
+    from mcap.reader import make_reader
+
+    write_poses(tmp_path / "out.mcap", poses, 60)
+    assert [path.name for path in tmp_path.iterdir()] == ["out.mcap"]
+    topics, qos = {}, {}
+    with (tmp_path / "out.mcap").open("rb") as file:
+        reader = make_reader(file, decoder_factories=[decoder.DecoderFactory()])
+        for _, channel, _, message in reader.iter_decoded_messages():
+            topics.setdefault(channel.topic, []).append(message)
+            qos[channel.topic] = channel.metadata["offered_qos_profiles"]
+    latched = {topic for topic, profile in qos.items() if "durability: 1" in profile}
+    assert latched == {"/robot_description", "/tf_static"}
+    assert 'name="left_knee_flexion"' in topics["/robot_description"][0].data
+    states, bodies = topics["/joint_states"], topics["/body_pose"]
+    stamps = [state.header.stamp.sec + state.header.stamp.nanosec / 1e9 for state in states]
+    np.testing.assert_allclose(stamps, poses.time, rtol=0, atol=1e-6)
+    np.testing.assert_allclose([state.position for state in states], ANGLES, atol=1e-9)
+    np.testing.assert_allclose([states[index].velocity for index in (5, 6)], [SPEEDS, 0 * SPEEDS], atol=1e-4)
+    assert bodies[4].epoch == bodies[5].epoch != bodies[6].epoch
+    np.testing.assert_allclose(bodies[3].rotations, poses.rotations[3].ravel())
+    covariance = np.reshape(topics["/joint_states_with_covariance"][0].covariance, (45, 45))
+    assert covariance[1, 1] == pytest.approx(SIGMA**2)
+
+    frames = {"odom": (Rotation.identity(), np.zeros(3))}
+    for each in (*topics["/tf"][-1].transforms, *topics["/tf_static"][0].transforms):
+        (turn, place), shift, q = (
+            frames[each.header.frame_id],
+            each.transform.translation,
+            each.transform.rotation,
+        )
+        place = place + turn.apply([shift.x, shift.y, shift.z])
+        frames[each.child_frame_id] = turn * Rotation.from_quat([q.x, q.y, q.z, q.w]), place
+    np.testing.assert_allclose([frames[name][1] for name in JOINTS], world_joints(poses)[-1], atol=1e-9)
+
+
+def test_bad_paths_and_bad_poses_leave_nothing_behind(tmp_path, poses):
+    for name, cause in (("out.npy", "Did you mean '.npz'"), ("no/out.npz", "no folder")):
+        with pytest.raises(InputError, match=cause):
+            check_poses_path(tmp_path / name)
+    poses.time -= 2e9
+    with pytest.raises(InputError, match="ROS stamps"):
+        write_poses(tmp_path / "out.mcap", poses, 60)
+    poses.position[3] = np.nan
+    with pytest.raises(InputError, match="position is not finite"):
+        write_poses(tmp_path / "out.npz", poses, 60)
+    assert not list(tmp_path.iterdir())
+
+
+def test_newer_and_damaged_files_are_named(tmp_path, poses):
+    write_poses(tmp_path / "out.npz", poses, 60)
+    arrays = dict(np.load(tmp_path / "out.npz"))
+    for change, cause in (({"format_version": 2}, "Upgrade"), ({"trans": np.zeros(3)}, "'trans' should be")):
+        np.savez(tmp_path / "out.npz", **arrays | change)
+        with pytest.raises(InputError, match=cause):
+            read_poses(tmp_path / "out.npz")
