@@ -149,7 +149,7 @@ def _hierarchy(words: _Words) -> list[Joint]:
             name = list(islice(iter(words.next, "{"), 9))
             if len(name) > 8 or "}" in name or len(joints) == MAX_JOINTS:
                 raise words.error(f"a '{{' is missing, or there are more than {MAX_JOINTS} joints.")
-            joints.append(Joint("" if word == "end" else " ".join(name), current))
+            joints.append(Joint("" if word == "end" else " ".join(name) or "unnamed", current))
             current = len(joints) - 1
         elif word == "}":
             current = joints[current].parent

@@ -73,7 +73,7 @@ class Table:
         arrays = columns.take()
         for key, names in columns.groups.items():
             if len(names) > 1 and key in arrays and (empty := np.isnan(arrays[key]).all(axis=0)).any():
-                cause = f"the column '{names[empty.argmax()]}' has no values, unlike those beside it."
+                cause = f"the column '{names[int(empty.argmax())]}' has no values, unlike those beside it."
                 raise problem(self.path, self.header_line, cause)
         return arrays
 

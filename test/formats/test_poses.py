@@ -121,6 +121,9 @@ def test_an_independent_reader_finds_the_live_topics_in_the_bag(tmp_path, poses)
     covariance = np.reshape(topics["/joint_states_with_covariance"][0].covariance, (45, 45))
     assert covariance[1, 1] == pytest.approx(SIGMA**2)
 
+    assert {each.header.stamp.nanosec for each in topics["/tf"][3].transforms} == {
+        states[3].header.stamp.nanosec
+    }
     frames = {"odom": (Rotation.identity(), np.zeros(3))}
     for each in (*topics["/tf"][-1].transforms, *topics["/tf_static"][0].transforms):
         (turn, place), shift, q = (
