@@ -7,10 +7,10 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.bag_messages import IMU, MAGNETIC_FIELD, TopicReader, opened
+from sparse_pose_ros.formats.bag_messages import IMU, KEYPOINTS, MAGNETIC_FIELD, TopicReader, opened
 from sparse_pose_ros.formats.devices import Device, assign, one_match
 from sparse_pose_ros.formats.tracks import resampled, track_from
-from sparse_pose_ros.sensing.samples import Recording
+from sparse_pose_ros.sensing.samples import Keypoints, Recording
 from sparse_pose_ros.sensing.settings import Setup
 
 _SAME_CLOCK = 0.1
@@ -24,11 +24,17 @@ def read_bag(path: Path, kind: str, setup: Setup) -> Recording:
     """The tracks of the topics that the set-up names, or whose own names say where the sensor is."""
     with opened(path, kind) as reader:
         types = {connection.topic: connection.msgtype for connection in reader.connections}
-        imus = _imu_topics(path, types, setup)
+        cameras = [
+            topic for topic, kind in types.items() if kind == KEYPOINTS and topic.endswith("/keypoints")
+        ]
+        if len(cameras) > 1:
+            _log.warning("%s has several topics of keypoints, so none is read: %s.", path, ", ".join(cameras))
+            cameras = []
+        imus = {} if cameras and IMU not in types.values() else _imu_topics(path, types, setup)
         magnetometers = _magnetometer_topics(path, types, imus, setup)
         topics = {
             topic: TopicReader(types[topic], ros1=kind == "ros1")
-            for topic in (*imus.values(), *magnetometers.values())
+            for topic in (*imus.values(), *magnetometers.values(), *cameras)
         }
         wanted = [
             each for each in reader.connections if each.topic in topics and each.msgtype == types[each.topic]
@@ -37,10 +43,8 @@ def read_bag(path: Path, kind: str, setup: Setup) -> Recording:
             topics[connection.topic].add(received, data)
     rows = {topic: each.take() for topic, each in topics.items()}
     rows = {topic: each for topic, each in rows.items() if len(each["stamp"])}
-    if not rows.keys() & imus.values():
-        raise InputError(
-            f"{path} has no messages on {', '.join(imus.values())}. Did the recorder's QoS match?"
-        )
+    if not rows.keys() & {*imus.values(), *cameras}:
+        raise InputError(f"{path} has no messages on {', '.join(topics)}. Did the recorder's QoS match?")
     _set_times(path, rows)
     tracks = {}
     for sensor, topic in imus.items():
@@ -54,7 +58,17 @@ def read_bag(path: Path, kind: str, setup: Setup) -> Recording:
             field = track_from(path, magnetometers[sensor], dict(rows[magnetometers[sensor]]), "message")
             assert field.magnetic_field is not None
             track.magnetic_field = resampled(field.time, field.magnetic_field, track.time)
-    return Recording(tracks)
+    return Recording(tracks, [each for topic in cameras for each in _keypoints(rows.get(topic, {}))])
+
+
+def _keypoints(rows: dict[str, Array]) -> list[Keypoints]:
+    if "positions" not in rows:
+        return []
+    times, indices = np.unique(rows["time"], return_index=True)
+    return [
+        Keypoints(float(time), rows["positions"][at].reshape(-1, 3))
+        for time, at in zip(times, indices, strict=True)
+    ]
 
 
 def _devices(topics: list[str]) -> list[Device]:

@@ -12,10 +12,12 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.table import Columns
 
 IMU, MAGNETIC_FIELD = "sensor_msgs/msg/Imu", "sensor_msgs/msg/MagneticField"
+KEYPOINTS = "geometry_msgs/msg/PoseArray"
 _READERS: dict[str, Any] = {
     "folder": rosbag2.Reader,
     "mcap": McapReader,
@@ -25,8 +27,10 @@ _READERS: dict[str, Any] = {
 _FIELDS: dict[str, dict[str, tuple[int, ...]]] = {
     IMU: {"orientation": (3, 0, 1, 2), "angular_velocity": (13, 14, 15), "acceleration": (25, 26, 27)},
     MAGNETIC_FIELD: {"magnetic_field": (0, 1, 2)},
+    KEYPOINTS: {"positions": tuple(7 * joint + axis for joint in range(len(JOINTS)) for axis in range(3))},
 }
-"""After its header, each message is nothing but float64: these, each followed by nine of covariance."""
+"""After its header, and a PoseArray's length, each message is nothing but float64. These are of use."""
+_DOUBLES = {IMU: 37, MAGNETIC_FIELD: 12, KEYPOINTS: 7 * len(JOINTS)}
 _MESSAGES_AT_A_TIME = 4096
 
 
@@ -55,7 +59,7 @@ class TopicReader:
 
     def __init__(self, message_type: str, ros1: bool) -> None:
         self._fields, self._ros1 = _FIELDS[message_type], ros1
-        self._size = 8 * sum(len(indices) + 9 for indices in self._fields.values())
+        self._size, self._is_array = 8 * _DOUBLES[message_type], message_type == KEYPOINTS
         groups = {name: [name] * len(indices) for name, indices in self._fields.items()}
         self._columns = Columns({"stamp": ["stamp"], "received": ["received"], **groups})
         self._times: list[tuple[float, float]] = []
@@ -67,9 +71,12 @@ class TopicReader:
         if not self._ros1 and data[1] != 1:
             raise ValueError("its messages are not little-endian CDR")
         seconds, nanoseconds, length = struct.unpack_from("<III" if self._ros1 else "<iII", data, 4)
+        length = (length if self._ros1 else (length + 3) // 4 * 4) + 4 * self._is_array
         start = 16 + length if self._ros1 else 4 + (12 + length + 7) // 8 * 8
         if not 0 <= len(data) - start - self._size < 8:
-            raise ValueError("a message does not have the layout of its type")
+            raise ValueError(
+                f"keypoints take {len(JOINTS)} poses" if self._is_array else "a message is damaged"
+            )
         self._times.append((seconds + nanoseconds / 1e9, received / 1e9))
         self._payloads.append(data[start : start + self._size])
         if len(self._times) == _MESSAGES_AT_A_TIME:
@@ -84,7 +91,10 @@ class TopicReader:
         numbers = np.frombuffer(b"".join(self._payloads), dtype="<f8").reshape(-1, self._size // 8)
         parts = [np.reshape(self._times, (-1, 2))]
         for indices in self._fields.values():
-            absent = numbers[:, max(indices) + 1, None] == -1
+            if self._is_array:  # A joint that was not seen has an all-zero orientation.
+                absent = np.repeat(~numbers.reshape(-1, len(JOINTS), 7)[..., 3:].any(axis=2), 3, axis=1)
+            else:  # A field's covariance follows it.
+                absent = numbers[:, max(indices) + 1, None] == -1
             parts.append(np.where(absent, np.nan, numbers[:, indices]))
         self._columns.extend(self._count + 1 + np.arange(len(numbers)), np.hstack(parts))
         self._count += len(numbers)

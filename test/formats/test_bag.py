@@ -34,6 +34,18 @@ def test_topics_are_found_by_name_in_every_storage(tmp_path, kind):
         assert_same_track(tracks["left_forearm"], OTHER, SIGNALS[1:3], start=START)
 
 
+@pytest.mark.parametrize("kind", ["mcap", "ros1"])
+@pytest.mark.parametrize("others", [{}, {"/pelvis": topic(OTHER)}], ids=["alone", "with an imu"])
+def test_keypoints(tmp_path, kind, others):
+    seen = read_recording(
+        write_bag(tmp_path / "take", kind, {"/keypoints": topic(TRACK), **others})
+    ).keypoints
+    expected = np.repeat(TRACK.acceleration[:, None], 24, axis=1)
+    expected[:, 1] = np.nan
+    np.testing.assert_array_equal([each.positions for each in seen], expected)
+    np.testing.assert_allclose([each.time for each in seen], TIMES, rtol=0, atol=1e-6)
+
+
 def test_the_setup_names_topics(tmp_path):
     path = write_bag(
         tmp_path / "take", "mcap", {"/imu0": topic(TRACK), "/imu1": topic(OTHER), "/bmag": topic(OTHER)}

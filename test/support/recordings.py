@@ -57,7 +57,8 @@ def write_table(path, preamble, groups, separator=","):
 def write_bag(path, kind, topics):
     """`topics` gives each name a track, whose times are the stamps, and the times of receipt.
 
-    A topic that ends in `mag` gets the magnetic field. `kind` is `ros1`, `mcap` or `sqlite3`.
+    A topic that ends in `mag` gets the magnetic field. One that ends in `keypoints` gets the acceleration
+    as the position of each joint but the second, which is not seen. `kind` is `ros1`, `mcap` or `sqlite3`.
     """
     store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else Stores.ROS2_JAZZY)
     make = {
@@ -78,6 +79,10 @@ def write_bag(path, kind, topics):
 
         stamp = make["Time"](*divmod(round(track.time[index] * 1e9), 10**9))
         header = make["Header"](*[index] * (kind == "ros1"), stamp, "f" * (index % 9))  # Every padding.
+        if topic.endswith("keypoints"):
+            point = make["Point"](*track.acceleration[index])
+            turns = [make["Quaternion"](0.0, 0.0, 0.0, float(joint != 1)) for joint in range(24)]
+            return make["PoseArray"](header, [make["Pose"](point, turn) for turn in turns])
         if topic.endswith("mag"):
             return make["MagneticField"](header, *field("magnetic_field", "Vector3", 3))
         vectors = (*field("angular_velocity", "Vector3", 3), *field("acceleration", "Vector3", 3))
