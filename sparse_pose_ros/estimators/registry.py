@@ -13,15 +13,24 @@ from sparse_pose_ros.sensing.frame import Needs
 DEFAULT_ESTIMATOR = "stream"
 ENTRY_POINT_GROUP = "sparse_pose_ros.estimators"
 
-_BUILT_IN = {
+BUILT_IN = {
     "stream": "sparse_pose_ros.estimators.stream.plugin:Stream",
     "rigid": "sparse_pose_ros.estimators.rigid:Rigid",
+    "dip": "sparse_pose_ros.estimators.papers.dip:Dip",
+    "birae": "sparse_pose_ros.estimators.papers.birae:Birae",
+    "birae_tilt": "sparse_pose_ros.estimators.papers.birae:BiraeTilt",
+    "aagc_lstm": "sparse_pose_ros.estimators.papers.aagc:AagcLstm",
+    "aagc_lstm_staged": "sparse_pose_ros.estimators.papers.aagc:AagcLstmStaged",
+    "tcn_kinematic": "sparse_pose_ros.estimators.papers.tcn_kinematic:TcnKinematic",
+    "imunet": "sparse_pose_ros.estimators.papers.shin:ImuNet",
+    "videonet": "sparse_pose_ros.estimators.papers.shin:VideoNet",
+    "fusionnet": "sparse_pose_ros.estimators.papers.shin:FusionNet",
 }
 
 
 def known_estimators() -> dict[str, str]:
     """`module:Class` by name, without importing any of them."""
-    return known_plugins(ENTRY_POINT_GROUP, _BUILT_IN)
+    return known_plugins(ENTRY_POINT_GROUP, BUILT_IN)
 
 
 def load_estimator(spec: str) -> Estimator:

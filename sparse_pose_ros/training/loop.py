@@ -1,11 +1,8 @@
-"""The one training loop: seeded, resumable, with progress and early stopping."""
+"""The one training loop: seeded, resumable, with progress and early stopping, on one worker or many."""
 
-import copy
 import math
 import time
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -14,31 +11,14 @@ from tqdm import tqdm
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.formats.atomic import atomic_path
+from sparse_pose_ros.training.checkpoint import Run
+from sparse_pose_ros.training.config import Schedule
 from sparse_pose_ros.training.corpus import Corpus
 from sparse_pose_ros.training.export import export_model, load_weights
 from sparse_pose_ros.training.recipe import Recipe
+from sparse_pose_ros.training.workers import Workers
 
-
-@dataclass(frozen=True)
-class Schedule:
-    """The `training` section of a plugin's configuration."""
-
-    steps: int
-    learning_rate: float
-    validate_every: int
-    patience: int = 8
-    """Validations without improvement before training stops."""
-    weight_decay: float = 0.01
-    muon: bool = False
-    """Orthogonalise the updates of weight matrices. Learns more per step, at a fixed cost per step."""
-    bfloat16: bool = True
-    """Used where the processor has it."""
-    seed: int = 0
-
-    def factor(self, step: int) -> float:
-        """Of the learning rate: a short warm-up, then a straight line to zero."""
-        return min((step + 1) / min(100, 0.1 * self.steps + 1), 1 - step / self.steps)
+_ALONE = Workers()
 
 
 def train(
@@ -48,73 +28,91 @@ def train(
     validation: dict[str, Motion],
     checkpoint: Path,
     init: Model | None = None,
-) -> Model:
-    """Train, going on from `checkpoint` if it exists, and return the model that validated best."""
+    workers: Workers = _ALONE,
+) -> Model | None:
+    """Train, going on from `checkpoint` if it exists. The first worker gets the model that validated best."""
     schedule = Schedule(**recipe.config["training"])
     network = recipe.network
-    optimisers = _optimisers(network, schedule)
-    progress: dict[str, Any] = {"step": 0, "best": math.inf, "stale": 0, "best_network": None}
-    if checkpoint.exists():
-        saved = torch.load(checkpoint, weights_only=True)
-        network.load_state_dict(saved["network"])
-        for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
-            optimiser.load_state_dict(state)
-        progress = saved["progress"]
-    elif init is not None:
+    resumed = workers.leads and checkpoint.exists()
+    if init is not None:
         load_weights(network, init)
-    else:
+    elif workers.leads and not resumed:
         recipe.initialise(corpus, np.random.default_rng(schedule.seed))
+    run = Run(recipe.config, network.to(workers.device), _optimisers(network, schedule))
+    if resumed:
+        run.resume(checkpoint)
+        tqdm.write(f"going on from step {run.progress['step']} of {checkpoint}")
+    if workers.count > 1:
+        run.unpack(workers.share(run.pack()))
 
-    bfloat16 = schedule.bfloat16 and torch.cpu._is_avx512_bf16_supported()
-    started = time.monotonic()
-    bar = tqdm(total=schedule.steps, initial=progress["step"], desc=plugin, unit="step", disable=None)
-    while progress["step"] < schedule.steps and progress["stale"] < schedule.patience:
-        # Each stretch has its own seed, so that a resumed run repeats an unbroken one.
-        rng = np.random.default_rng([schedule.seed, progress["step"]])
-        torch.manual_seed(int(rng.integers(2**31)))
-        steps = range(progress["step"], min(progress["step"] + schedule.validate_every, schedule.steps))
-        losses = []
-        network.train()
-        for step, batch in zip(steps, recipe.batches(corpus, rng), strict=False):
-            with torch.autocast("cpu", enabled=bfloat16):
-                loss = recipe.loss(batch)
-            network.zero_grad()
-            loss.backward()
-            if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
-                for optimiser in optimisers:
-                    optimiser.param_groups[0]["lr"] = schedule.learning_rate * schedule.factor(step)
-                    optimiser.step()
-                losses.append(loss.item())
-            bar.update()
-        network.eval()
-        with torch.no_grad():
-            error = recipe.validate(validation)
-        if not (losses and math.isfinite(error)):
-            raise InputError("Training diverged. Lower training.learning_rate, or look for broken clips.")
-        progress["step"], progress["stale"] = steps.stop, progress["stale"] + 1
-        if error < progress["best"]:
-            progress.update(best=error, stale=0, best_network=copy.deepcopy(network.state_dict()))
-        bar.write(
-            f"step {steps.stop}: loss {np.mean(losses):.4f}, val {error:.2f}°, {time.monotonic() - started:.0f} s"
-        )
-        with atomic_path(checkpoint) as scratch:
-            states = [optimiser.state_dict() for optimiser in optimisers]
-            torch.save({"network": network.state_dict(), "optimisers": states, "progress": progress}, scratch)
-    bar.close()
+    progress, started = run.progress, time.monotonic()
+    hidden = None if workers.leads else True
+    with tqdm(
+        total=schedule.steps, initial=progress["step"], desc=plugin, unit="step", disable=hidden
+    ) as bar:
+        while progress["step"] < schedule.steps and progress["stale"] < schedule.patience:
+            steps = range(progress["step"], min(progress["step"] + schedule.validate_every, schedule.steps))
+            loss = _learn(recipe, corpus, run, schedule, steps, workers, bar)
+            error = _validate(recipe, validation, workers) if math.isfinite(loss) else math.nan
+            if not math.isfinite(error):
+                raise InputError("Training diverged. Lower training.learning_rate, or look for broken clips.")
+            progress.update(step=steps.stop, stale=progress["stale"] + 1)
+            if error < progress["best"]:
+                best = {name: tensor.cpu().clone() for name, tensor in network.state_dict().items()}
+                progress.update(best=error, stale=0, best_network=best)
+            if workers.leads:
+                run.save(checkpoint)
+                elapsed = time.monotonic() - started
+                bar.write(f"step {steps.stop}: loss {loss:.4f}, val {error:.2f}°, {elapsed:.0f} s")
+    if not workers.leads:
+        return None
 
-    network.load_state_dict(progress["best_network"])
+    network.cpu().load_state_dict(progress["best_network"])
     model = export_model(plugin, recipe.config, network.eval(), recipe.graphs())
     with torch.no_grad():
         model.extras = recipe.extras(model, validation)
     return model
 
 
+def _learn(
+    recipe: Recipe, corpus: Corpus, run: Run, schedule: Schedule, steps: range, workers: Workers, bar: tqdm
+) -> float:
+    """Take these steps and return their mean loss. A step whose gradient is not finite is left out."""
+    # Each stretch has its own seed, so that a resumed run repeats an unbroken one.
+    rng = np.random.default_rng([schedule.seed, steps.start, workers.rank])
+    torch.manual_seed(int(rng.integers(2**31)))
+    network, losses = recipe.network.train(), []
+    bfloat16 = schedule.bfloat16 and workers.has_bfloat16
+    for step, batch in zip(steps, recipe.batches(corpus, rng), strict=False):
+        with torch.autocast(workers.device.type, torch.bfloat16, enabled=bfloat16):
+            loss = recipe.loss({name: values.to(workers.device) for name, values in batch.items()})
+        network.zero_grad()
+        loss.backward()
+        workers.average_gradients(network)
+        if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
+            for optimiser in run.optimisers:
+                optimiser.param_groups[0]["lr"] = schedule.learning_rate * schedule.factor(step)
+                optimiser.step()
+            losses.append(loss.item())
+        bar.update()
+    return float(np.mean(losses)) if losses else math.nan
+
+
+def _validate(recipe: Recipe, clips: dict[str, Motion], workers: Workers) -> float:
+    recipe.network.eval()
+    with torch.no_grad():
+        error = recipe.validate(clips) if workers.leads else 0.0
+    return float(workers.share(str(error).encode()))
+
+
 def _optimisers(network: torch.nn.Module, schedule: Schedule) -> list[torch.optim.Optimizer]:
     rate, decay = schedule.learning_rate, schedule.weight_decay
-    matrices = [weight for weight in network.parameters() if schedule.muon and weight.ndim == 2]
-    others = [weight for weight in network.parameters() if not (schedule.muon and weight.ndim == 2)]
+    matrices: list[torch.nn.Parameter] = []
+    others: list[torch.nn.Parameter] = []
+    for weight in network.parameters():  # On small matrices Muon costs more time than it saves.
+        (matrices if schedule.muon and weight.ndim == 2 and max(weight.shape) > 64 else others).append(weight)
     optimisers: list[torch.optim.Optimizer] = [
-        torch.optim.AdamW(others, rate, (0.9, 0.98), weight_decay=decay)
+        torch.optim.AdamW(others, rate, (0.9, 0.98), weight_decay=decay, fused=True)
     ]
     if matrices:
         optimisers.append(

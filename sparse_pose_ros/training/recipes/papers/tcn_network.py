@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED
-from sparse_pose_ros.training.papers.geometry import SIX_D_IDENTITY, lineage, matrix_from_six
+from sparse_pose_ros.estimators.papers.decoding import lineage
+from sparse_pose_ros.training.recipes.papers.geometry import SIX_D_IDENTITY, matrix_from_six
 
 SENSORS = 5
 _SENSOR_FEATURES = 12
@@ -76,7 +77,7 @@ class SpatialAttention(nn.Module):
         return torch.sigmoid((hidden.unflatten(2, self.score.shape) * self.score).sum(-1) + self.score_bias)
 
 
-class TcnKinematic(nn.Module):
+class TcnNetwork(nn.Module):
     """A window of frames to the pose of one of them."""
 
     identity: Tensor
@@ -93,12 +94,15 @@ class TcnKinematic(nn.Module):
         self.register_buffer("identity", SIX_D_IDENTITY, persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
-        """(B, T, 60) to parent_from_joint (B, 15, 3, 3)."""
+        """(B, T, 60) to parent_from_joint (B, 1, 15, 3, 3)."""
         encoded = self.encoder(self.extractor(features)).mean(0)
         sensors = encoded.view(SENSORS, -1, self.width).transpose(0, 1)
         interest = self.attention(sensors).to(sensors.dtype).unbind(-1)
         poses: dict[int, Tensor] = {}
         for node in reversed(range(len(ESTIMATED))):  # Leaves first; eqs. 11 and 12.
             attended = (sensors * interest[node][..., None]).flatten(1)
-            poses[node] = self.regressors[node](torch.cat([attended, *map(poses.get, DESCENDANTS[node])], -1))
-        return matrix_from_six(torch.stack([poses[node] for node in sorted(poses)], dim=1) + self.identity)
+            carried = [poses[other] for other in DESCENDANTS[node]]
+            poses[node] = self.regressors[node](torch.cat([attended, *carried], dim=-1))
+        return matrix_from_six(torch.stack([poses[node] for node in sorted(poses)], dim=1) + self.identity)[
+            :, None
+        ]

@@ -50,18 +50,17 @@ class GraphConvolution(nn.Module):
 
 
 def _recur(steps: Tensor, adjacency: Tensor, weight: Tensor, bias: Tensor, keep: Tensor) -> Tensor:
-    """Eqs. 3 and 4 over `steps` (T, 2, nodes, B, H), for both directions and all four gates at once."""
-    nodes, width = steps.size(2), steps.size(4)
-    hidden = torch.zeros_like(steps[0])
-    carry = torch.zeros_like(hidden).view(2, -1, width)
+    """Eqs. 3 and 4 over `steps` (T, 2, nodes × B, H), for both directions and all four gates at once."""
+    nodes, width = adjacency.size(2), weight.size(2)
+    hidden = carry = steps[0].detach() * 0  # zeros_like would fix B in the exported graph.
     outputs = []
     for step in steps.unbind(0):
-        both = torch.cat([step, hidden], dim=-1) * keep
+        both = torch.cat([step.view(2, -1, width), hidden], dim=2) * keep
         mixed = torch.bmm(adjacency, both.view(2, nodes, -1)).view(8, -1, 2 * width)
         gates = (torch.bmm(mixed, weight) + bias).view(2, 4, -1, width)
         enter, forget, candidate, leave = gates.unbind(1)
         carry = carry * torch.sigmoid(forget) + torch.sigmoid(enter) * torch.tanh(candidate)
-        hidden = (torch.tanh(carry) * torch.sigmoid(leave)).view_as(step)
+        hidden = torch.tanh(carry) * torch.sigmoid(leave)
         outputs.append(hidden)
     return torch.tanh(torch.stack(outputs))
 
@@ -77,13 +76,13 @@ class GraphLstm(nn.Module):
         self.bias = nn.Parameter(torch.zeros(8, 1, width))
 
     def forward(self, graph: Tensor) -> Tensor:
-        steps = torch.stack([graph, graph.flip(0)], dim=1)
-        ones = torch.ones_like(steps[0])
+        steps = torch.stack([graph, graph.flip(0)], dim=1).flatten(2, 3)
+        ones = steps.new_ones(steps.shape[1:] if self.training else (1, 1, self.weight.shape[2]))
         keep = torch.cat([functional.dropout(ones, rate, self.training) for rate in self.dropouts], dim=-1)
         recur = torch.jit.script(_recur) if torch.jit.is_tracing() else _recur  # A trace would fix T.
         adjacency = self.adjacency.view(2, 4 * NODES, NODES)
         forward, backward = recur(steps, adjacency, self.weight, self.bias.to(graph.dtype), keep).unbind(1)
-        return forward + backward.flip(0)
+        return (forward + backward.flip(0)).view_as(graph)
 
 
 def _stage(inputs: int, width: int, outputs: int, shape: Shape) -> nn.Module:
@@ -110,8 +109,8 @@ class Aagc(nn.Module):
         )
         self.register_buffer("placement", torch.eye(NODES)[:, SENSOR_NODES], persistent=False)
 
-    def forward(self, features: Tensor) -> list[Tensor]:
-        """(B, T, 60) to each stage's (B, T, 15, 3 or 9): positions, and last root_from_bone."""
+    def forward(self, features: Tensor, wanted: Tensor) -> list[Tensor]:
+        """(B, T, 60) to each stage's (B, wanted, 15, 3 or 9): positions, and last root_from_bone."""
         sensors = features.unflatten(2, (len(SENSOR_NODES), _SENSOR_FEATURES))
         graph = (self.placement @ sensors).permute(1, 2, 0, 3).float()
         outputs: list[Tensor] = []
@@ -119,4 +118,4 @@ class Aagc(nn.Module):
             output = stage(torch.cat([graph, outputs[-1]], dim=-1) if outputs else graph).float()
             leaves_only = index == 0 and len(self.stages) > 1
             outputs.append(output * self.placement.sum(1)[:, None, None] if leaves_only else output)
-        return [output.permute(2, 0, 1, 3) for output in outputs]
+        return [output[wanted].permute(2, 0, 1, 3) for output in outputs]

@@ -5,23 +5,15 @@ from torch import Tensor
 from torch.nn import functional
 
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, PARENTS
+from sparse_pose_ros.estimators.papers.decoding import CHAINS, lineage
 
 ESTIMATED_PARENTS = [ESTIMATED.index(PARENTS[joint]) if PARENTS[joint] else -1 for joint in ESTIMATED]
 """For each estimated joint, its parent among them; -1 for the pelvis."""
-
-
-def lineage(joint: int) -> list[int]:
-    """A joint and its ancestors up to the pelvis, as indices into JOINTS."""
-    return [joint, *lineage(PARENTS[joint])] if joint >= 0 else []
-
 
 _CARRIER = [
     next((ESTIMATED.index(older) + 1 for older in lineage(joint) if older in ESTIMATED), 0)
     for joint in range(len(JOINTS))
 ]
-_CHAINS = torch.tensor(
-    [[float(other in lineage(joint)) for other in range(len(JOINTS))] for joint in range(len(JOINTS))]
-)
 SIX_D_IDENTITY = torch.tensor([1.0, 0.0, 0.0, 0.0, 1.0, 0.0])
 
 
@@ -50,7 +42,7 @@ def all_bones(root_from_bone: Tensor) -> Tensor:
 def joint_centres(root_from_bone: Tensor, offsets: Tensor) -> Tensor:
     """(..., 24, 3) in the root's frame, from (..., 15, 3, 3) and `bone_offsets` (..., 24, 3)."""
     parents = all_bones(root_from_bone)[..., [0, *PARENTS[1:]], :, :]
-    return _CHAINS.to(offsets) @ (parents * offsets[..., None, :]).sum(-1)
+    return torch.from_numpy(CHAINS).to(offsets) @ (parents * offsets[..., None, :]).sum(-1)
 
 
 def distance(difference: Tensor) -> Tensor:

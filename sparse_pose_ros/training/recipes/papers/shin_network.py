@@ -4,17 +4,28 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
-from sparse_pose_ros.estimators.papers.features import KEYPOINTS, THIRTEEN_SENSORS
-from sparse_pose_ros.training.papers.geometry import SIX_D_IDENTITY
+from sparse_pose_ros.estimators.papers.features import KEYPOINT_FEATURES, KEYPOINTS, THIRTEEN_SENSORS
+from sparse_pose_ros.estimators.papers.shin import USUAL_LENGTHS
+from sparse_pose_ros.training.recipes.papers.geometry import SIX_D_IDENTITY, matrix_from_six
 
-IMU_FEATURES = 6 * len(THIRTEEN_SENSORS)
 OUTPUTS = [6 * len(ESTIMATED), 6, len(JOINTS) - 1]
-"""A body's parameters: root_from_bone and the root's own rotation, both in 6-D, and log bone scales."""
-_SIDE = [{"left": 1.0, "right": -1.0}.get(name.partition("_")[0], 0.0) for name in KEYPOINTS]
-_TRUNK = [float(name.endswith(("hip", "shoulder"))) for name in KEYPOINTS]
+"""A body's parameters: root_from_bone and the root's own rotation, both in 6-D, and bone lengths."""
+_KEYPOINT_OF = {
+    "sternum": "neck",
+    "upper_arm": "elbow",
+    "forearm": "wrist",
+    "thigh": "knee",
+    "shank": "ankle",
+}
+_NEAREST = [
+    KEYPOINTS.index(
+        next((sensor.replace(*pair) for pair in _KEYPOINT_OF.items() if pair[0] in sensor), sensor)
+    )
+    for sensor in THIRTEEN_SENSORS
+]
+"""For each sensor, the keypoint at the end of its bone: the two are pooled."""
 
 
 @dataclass(frozen=True)
@@ -108,8 +119,8 @@ class Regressor(nn.Module):
             nn.Linear(sum(OUTPUTS) + shape.merged, shape.merged), nn.GELU(), nn.Dropout(shape.dropout), last
         )
 
-    def forward(self, features: Tensor, estimate: Tensor) -> Tensor:
-        features = self.attention(self.merge(features))
+    def forward(self, features: Tensor, estimate: Tensor, wanted: Tensor) -> Tensor:
+        features = self.attention(self.merge(features))[:, wanted]
         estimate = estimate.expand(features.shape[0], features.shape[1], -1)
         for _ in range(self.iterations):
             estimate = estimate + self.correct(torch.cat([estimate.to(features.dtype), features], dim=-1))
@@ -125,12 +136,13 @@ class Unimodal(nn.Module):
         super().__init__()
         self.encoder = Encoder(places, channels, window, shape)
         self.regressor = Regressor(places * shape.width, shape)
-        start = torch.cat([SIX_D_IDENTITY.repeat(len(ESTIMATED) + 1), torch.zeros(OUTPUTS[2])])
+        upright = torch.tensor([0.0, 1.0, 0.0, 0.0, 0.0, 1.0])
+        start = torch.cat([SIX_D_IDENTITY.repeat(len(ESTIMATED)), upright, torch.zeros(OUTPUTS[2])])
         self.register_buffer("start", start, persistent=False)
 
-    def regress(self, grid: Tensor) -> Tensor:
-        """A feature map to body parameters (B, T, sum(OUTPUTS))."""
-        return self.regressor(grid.flatten(2), self.start)
+    def regress(self, grid: Tensor, wanted: Tensor) -> Tensor:
+        """A feature map to body parameters (B, wanted, sum(OUTPUTS))."""
+        return self.regressor(grid.flatten(2), self.start, wanted)
 
 
 class Shin(nn.Module):
@@ -146,19 +158,34 @@ class Shin(nn.Module):
             )
             self.fused = Regressor(len(THIRTEEN_SENSORS) * shape.width, shape)
 
-    def forward(self, features: Tensor, *, every_regressor: bool = False) -> list[Tensor]:
-        """(B, T, IMU features then keypoint features) to body parameters, the final ones last."""
+    def forward(self, features: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """(B, T, IMU features then keypoint features) to the `body` at the `wanted` frames."""
+        return body(self.estimates(features, wanted)[-1])
+
+    def estimates(self, features: Tensor, wanted: Tensor) -> list[Tensor]:
+        """The body parameters of each regressor that is needed, the final ones last."""
         if self.video is None:
             assert self.imu is not None
-            return [self.imu.regress(self.imu.encoder(features))]
-        video = self.video.encoder(features[..., -4 * len(KEYPOINTS) :])
-        estimates = [self.video.regress(video)]
+            return [self.imu.regress(self.imu.encoder(features), wanted)]
+        video = self.video.encoder(features[..., -KEYPOINT_FEATURES:])
+        estimates = [self.video.regress(video, wanted)]
         if self.imu is None:
             return estimates
-        imu = self.imu.encoder(features[..., :IMU_FEATURES])
-        if every_regressor:
-            estimates.insert(0, self.imu.regress(imu))
+        imu = self.imu.encoder(features[..., :-KEYPOINT_FEATURES])
+        if self.training:
+            estimates.insert(0, self.imu.regress(imu, wanted))
         for to_video, to_imu in zip(self.to_video, self.to_imu, strict=True):
             imu, video = to_video(imu, video), to_imu(video, imu)
         pooled = torch.maximum(imu, video[:, :, _NEAREST])
-        return [*estimates, self.fused(pooled.flatten(2), estimates[-1])]
+        return [*estimates, self.fused(pooled.flatten(2), estimates[-1], wanted)]
+
+
+def body(parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """(B, T, sum(OUTPUTS)) to root_from_bone (B, T, 15, 3, 3); the world's z, x and y as columns in the
+    root's axes (B, T, 3, 3); and bone lengths (B, T, 23) in metres."""
+    bones, axes, lengths = parameters.float().split(OUTPUTS, dim=-1)
+    return (
+        matrix_from_six(bones.reshape(bones.shape[0], -1, len(ESTIMATED), 6)),
+        matrix_from_six(axes),
+        torch.from_numpy(USUAL_LENGTHS).to(lengths) + 0.1 * lengths,
+    )

@@ -1,0 +1,113 @@
+"""IMUNet, VideoNet and FusionNet (Shin, Li and Halilaj, 2023): raw IMUs, 3-D keypoints, or both."""
+
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.skeleton import (
+    ROS_FROM_SMPL,
+    bone_offsets,
+    rest_joints,
+)
+from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.estimators.papers.decoding import CHAINS, local_rotations
+from sparse_pose_ros.estimators.papers.features import (
+    KEYPOINT_FEATURES,
+    RATE_UNIT,
+    THIRTEEN_SENSORS,
+    centred_keypoints,
+    face_forward,
+    raw_readings,
+)
+from sparse_pose_ros.estimators.papers.windowed import Estimate, Windowed
+from sparse_pose_ros.sensing.frame import Frame, Frames, Needs
+
+_RAW = ("angular_velocity", "acceleration")
+_BONES = bone_offsets(rest_joints())[1:]
+USUAL_LENGTHS = np.linalg.norm(_BONES, axis=1)
+_SHORTEST_BONE = 0.01  # m
+
+
+def sees_keypoints(windows: Array) -> Array:
+    """(B,) whether a window that ends in keypoint features holds any."""
+    return np.count_nonzero(windows[..., -KEYPOINT_FEATURES:], axis=(1, 2)) > 0
+
+
+class _Shin(Windowed):
+    """The heading is the camera's. While there is none, it follows the pelvis gyroscope, or stays."""
+
+    def __init__(self, model: str | Model | None = None):
+        super().__init__(model)  # The window is part of what the network has learned.
+
+    def reset(self) -> None:
+        super().reset()
+        self._heading = 0.0
+        self._level: Array | None = None
+        self._lengths, self._count = np.zeros_like(USUAL_LENGTHS), 0
+
+    def offline_tiles(self, length: int) -> tuple[int, int, int]:
+        margin = min(self.past, self.future)
+        return margin, self.past + 1 + self.future - 2 * margin, margin
+
+    def infer(self, windows: Array, wanted: Array) -> Estimate:
+        facing = np.full(len(windows), np.nan)
+        if "keypoints" in self.needs.signals:
+            windows, heading = face_forward(windows)
+            facing = np.where(sees_keypoints(windows), heading, np.nan)
+        bones, axes, lengths = self._network(features=windows, wanted=wanted)
+        self._lengths, self._count = self._lengths + lengths.sum(axis=0), self._count + len(lengths)
+        level = _level_from_root(axes[..., 0])
+        forward = rotate(level, axes[..., 1])
+        seen = facing.repeat(len(wanted)) - np.arctan2(forward[:, 1], forward[:, 0])
+        rate = windows[:, wanted, :3].reshape(-1, 3) * (RATE_UNIT if self.needs.sensors else 0)
+        headings = self._headings(level, seen, rate)
+        return Estimate(local_rotations(bones), world_from_root=about_axis(2, headings) @ level)
+
+    def body_shape(self) -> Array:
+        lengths = np.maximum(self._lengths / self._count, _SHORTEST_BONE)
+        offsets = np.concatenate([np.zeros((1, 3)), _BONES * (lengths / USUAL_LENGTHS)[:, None]])
+        return CHAINS @ offsets
+
+    def _headings(self, level: Array, seen: Array, rate: Array) -> Array:
+        before = np.concatenate([level[:1] if self._level is None else self._level, level[:-1]])
+        turn = before @ matrix_from_rotvec(rate / self.needs.rate) @ inverse(level)
+        headings = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
+        for index, measured in enumerate(seen):
+            headings[index] = self._heading = (
+                self._heading + headings[index] if np.isnan(measured) else measured
+            )
+        self._level = level[-1:]
+        return headings
+
+
+def _level_from_root(up: Array) -> Array:
+    """(N, 3, 3) world_from_root of a pelvis that faces x, tilted so that its unit vectors `up` are up."""
+    axis = np.cross(up, (0, 1, 0))
+    sine = np.maximum(np.linalg.norm(axis, axis=1), 1e-9)
+    return ROS_FROM_SMPL @ matrix_from_rotvec(axis * (np.arctan2(sine, up[:, 1]) / sine)[:, None])
+
+
+class ImuNet(_Shin):
+    """Angular rate and acceleration of 13 roughly placed sensors, with no calibration."""
+
+    name = "imunet"
+    needs = Needs(THIRTEEN_SENSORS, _RAW)
+    features = staticmethod(raw_readings)
+
+
+class VideoNet(_Shin):
+    """Noisy 3-D joint centres from cameras."""
+
+    name = "videonet"
+    needs = Needs((), ("keypoints",))
+    features = staticmethod(centred_keypoints)
+
+
+class FusionNet(_Shin):
+    """The inputs of imunet and videonet together."""
+
+    name = "fusionnet"
+    needs = Needs(THIRTEEN_SENSORS, (*_RAW, "keypoints"))
+
+    @staticmethod
+    def features(frames: Frame | Frames) -> Array:
+        return np.concatenate([raw_readings(frames), centred_keypoints(frames)], axis=-1)

@@ -1,0 +1,14 @@
+# Deep Inertial Poser. docs/training.md explains the sections.
+recipe: papers.dip:DipRecipe
+rate: 60
+window: {past: 20, future: 5}
+network: {width: 96, head: 128, dropout: 0.2}
+loss: {beta: 0.5}
+batch: {size: 64, frames: 26, take: 104, pool: 800, fresh: 5}
+training: {steps: 3600, learning_rate: 0.005, validate_every: 900, muon: true}
+presets:
+  paper:
+    network: {width: 512, head: 256}
+    loss: {beta: 0.0}
+    batch: {size: 16, frames: 300, take: 300, fresh: 8}
+    training: {steps: 100000, learning_rate: 0.001, decay: [0.96, 2000], weight_decay: 0.0, muon: false}

@@ -1,0 +1,60 @@
+"""Training the bidirectional recurrent autoencoders of Butt et al."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from sparse_pose_ros.body.rotations import Array, rotvec_from_matrix
+from sparse_pose_ros.estimators.papers.birae import POSE_OUTPUTS, Birae, BiraeTilt
+from sparse_pose_ros.estimators.papers.decoding import local_rotations
+from sparse_pose_ros.training.corpus import Excerpt
+from sparse_pose_ros.training.recipe import Batch
+from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss
+from sparse_pose_ros.training.recipes.papers.conditions import disturb
+from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
+from sparse_pose_ros.training.wear import Take
+
+_RATES = 6 * 3
+
+
+class BiraeRecipe(WindowedRecipe):
+    """The likelihood of the exponential maps (eq. 6) and, for `birae_tilt`, of the input angular rates."""
+
+    plugins = (Birae, BiraeTilt)
+    outputs = ("mean", "deviation")
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        super().__init__(config)
+        self._shape = Shape(**config["network"])
+        self._tilt = self.plugin is BiraeTilt
+        self.inputs = 6 * (6 if self._tilt else 5)
+        self.network = BiRnn(self._shape, self.inputs, POSE_OUTPUTS + self._tilt * _RATES)
+
+    def synthesise(self, excerpt: Excerpt, rng: np.random.Generator) -> Take:
+        take = super().synthesise(excerpt, rng)
+        faults, frames = self.config["augmentation"], take.frames
+        if rng.random() < faults["share"]:
+            struck = rng.random((*frames.valid.shape, 1)) < faults["impulse_share"]
+            sigma = np.radians(np.where(struck, faults["impulse"], faults["noise"]))
+            bias = rng.normal(0, np.radians(faults["yaw_drift"]), len(self.needs.sensors))
+            elapsed = frames.time[:, None] + rng.uniform(0, faults["longest_drift"])
+            disturb(frames, bias * elapsed, sigma * rng.standard_normal(frames.angular_velocity.shape))
+        return take
+
+    def targets(self, take: Take) -> dict[str, Array]:
+        return {"pose": rotvec_from_matrix(local_rotations(true_bones(take))).reshape(-1, POSE_OUTPUTS)}
+
+    def example_inputs(self) -> dict[str, Tensor]:
+        return super().example_inputs() | {"masks": torch.ones(2, self._shape.width)}
+
+    def loss(self, batch: Batch) -> Tensor:
+        features, truth = batch["features"], batch["pose"]
+        if self._tilt:
+            truth = torch.cat([truth, features.unflatten(2, (6, 6))[..., 3:].flatten(2)], dim=-1)
+        masks = functional.dropout(features.new_ones(len(features), self._shape.width), self._shape.dropout)
+        mean, deviation = self.network(features, batch["wanted"], masks)
+        losses = gaussian_loss(mean, deviation, truth, self.config["loss"]["beta"]).mean((0, 1))
+        return losses[:POSE_OUTPUTS].sum() + self.config["loss"].get("rate", 0) * losses[POSE_OUTPUTS:].sum()

@@ -1,0 +1,40 @@
+"""Training Deep Inertial Poser."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.estimators.papers.decoding import local_rotations
+from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, Dip
+from sparse_pose_ros.training.recipe import Batch
+from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss
+from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
+from sparse_pose_ros.training.wear import Take
+
+_ACCELERATIONS = 5 * 3
+
+
+class DipRecipe(WindowedRecipe):
+    """The likelihood of the pose (eq. 4) and of the input accelerations (eq. 5), with input dropout."""
+
+    plugins = (Dip,)
+    outputs = ("mean", "deviation")
+    inputs = 5 * 12
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        super().__init__(config)
+        self._shape = Shape(**config["network"])
+        self.network = BiRnn(self._shape, self.inputs, POSE_OUTPUTS + _ACCELERATIONS)
+
+    def targets(self, take: Take) -> dict[str, Array]:
+        return {"pose": local_rotations(true_bones(take)).reshape(-1, POSE_OUTPUTS)}
+
+    def loss(self, batch: Batch) -> Tensor:
+        features = batch["features"]
+        acceleration = features.unflatten(2, (5, 12))[..., 9:].flatten(2)
+        mean, deviation = self.network(functional.dropout(features, self._shape.dropout), batch["wanted"])
+        truth = torch.cat([batch["pose"], acceleration], dim=-1)
+        return gaussian_loss(mean, deviation, truth, self.config["loss"]["beta"]).sum(-1).mean()

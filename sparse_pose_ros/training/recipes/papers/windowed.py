@@ -1,0 +1,171 @@
+"""What the recipes of the published systems share: batches of windows, validation and export."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.skeleton import ESTIMATED
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.estimators.papers.windowed import Windowed
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.training.corpus import Corpus, Excerpt
+from sparse_pose_ros.training.export import Graph
+from sparse_pose_ros.training.recipe import Batch, Recipe
+from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
+from sparse_pose_ros.training.recipes.papers.spread import fit_spread, sampled_errors, unfitted_spread
+from sparse_pose_ros.training.wear import CONDITIONS, Take, lose_sensor, wear_sensors
+
+_WORN = CONDITIONS["worn"]
+_WEAR = (CONDITIONS["ideal"], _WORN, _WORN, replace(_WORN, placement=0.03), replace(_WORN, wobble=0.2))
+_LOST_SHARE = 0.08
+_VALIDATED_FRAMES = 2000
+_ENOUGH_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Batching:
+    """The `batch` section. Synthesis is costly, so windows are cut from a slowly renewed pool of takes."""
+
+    size: int
+    frames: int
+    """Per window."""
+    take: int
+    """Frames per take."""
+    pool: int
+    fresh: int
+    """Takes replaced after each batch."""
+
+    def __post_init__(self) -> None:
+        if min(self.size, self.frames, self.pool) < 1 or self.take < self.frames:
+            raise InputError(
+                f"A batch needs a size and a pool, and takes no shorter than its windows: {self}"
+            )
+
+
+class WindowedRecipe(Recipe):
+    """Subclasses give the plugin, the network, what it should predict and the loss."""
+
+    plugins: ClassVar[tuple[type[Windowed], ...]]
+    needs: Needs
+    inputs: int
+    """Features per frame."""
+    outputs: tuple[str, ...]
+    """Names of the network's outputs."""
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        super().__init__(config)
+        self.plugin = {plugin.name: plugin for plugin in self.plugins}[config["plugin"]]
+        self.needs = replace(self.plugin.needs, rate=float(config["rate"]))
+        self.past = config["window"]["past"]
+        self.window = self.past + 1 + config["window"]["future"]
+        self._batching = Batching(**{"frames": self.window, **config["batch"]})
+        self._validation: list[Take] = []
+
+    @abstractmethod
+    def targets(self, take: Take) -> dict[str, Array]:
+        """What the loss needs of a take, each with a leading axis of frames."""
+
+    def synthesise(self, excerpt: Excerpt, rng: np.random.Generator) -> Take:
+        """Sensors on a moving body, with the paper's augmentation."""
+        return wear_sensors(excerpt, self.needs, _WEAR[rng.integers(len(_WEAR))], rng)
+
+    def prepare(self, windows: dict[str, Array]) -> dict[str, Array]:
+        """Optional: what can only be done once the windows are cut."""
+        return windows
+
+    def example_inputs(self) -> dict[str, torch.Tensor]:
+        """Inputs to trace the network with."""
+        return {
+            "features": torch.zeros(2, self.window, self.inputs),
+            "wanted": torch.tensor([0, 1, 2]) % self.window,
+        }
+
+    def batches(self, corpus: Corpus, rng: np.random.Generator) -> Iterator[Batch]:
+        sizes = self._batching
+        examples = [self._draw(corpus, rng) for _ in range(sizes.pool)]
+        pool = {name: np.array([example[name] for example in examples], "f4") for name in examples[0]}
+        del examples
+        while True:
+            takes = rng.integers(sizes.pool, size=(sizes.size, 1))
+            frames = rng.integers(sizes.take - sizes.frames + 1, size=(sizes.size, 1)) + np.arange(
+                sizes.frames
+            )
+            windows = self.prepare({name: values[takes, frames] for name, values in pool.items()})
+            batch = {name: torch.from_numpy(values) for name, values in windows.items()}
+            yield batch | {"wanted": torch.arange(sizes.frames)}
+            for place in rng.integers(sizes.pool, size=sizes.fresh):
+                for name, values in self._draw(corpus, rng).items():
+                    pool[name][place] = values
+
+    def validate(self, clips: dict[str, Motion]) -> float:
+        estimator = self._estimator(_InTorch(self.config, self.network))
+        return float(sampled_errors(estimator, self._takes(clips), _VALIDATED_FRAMES).sip.mean())
+
+    def graphs(self) -> dict[str, Graph]:
+        inputs = self.example_inputs()
+        axes = {name: {0: "windows", 1: "wanted"} for name in self.outputs}
+        axes |= {"features": {0: "windows", 1: "frames"}, "wanted": {0: "wanted"}, "masks": {0: "windows"}}
+        used = {name: axes[name] for name in (*inputs, *self.outputs)}
+        return {"window": Graph(self.network, inputs, list(self.outputs), used)}
+
+    def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
+        # As in the benchmark, slowly sampled clips are left out, if that leaves enough.
+        fast = {name: clip for name, clip in clips.items() if clip.rate > 59.5}
+        if sum(clip.duration for clip in fast.values()) >= _ENOUGH_SECONDS:
+            clips, self._validation = fast, []
+        return vars(fit_spread(self._estimator(model), self._takes(clips)))
+
+    def _estimator(self, model: Model) -> Windowed:
+        model.extras = vars(unfitted_spread(self.needs))
+        return self.plugin(model)
+
+    def _takes(self, clips: dict[str, Motion]) -> list[Take]:
+        if not self._validation:
+            self._validation = self.recorded.val or list(paper_takes(clips, self.needs, "worn").values())
+        return self._validation
+
+    def _draw(self, corpus: Corpus, rng: np.random.Generator) -> dict[str, Array]:
+        length = self._batching.take
+        take = self.recorded.draw(rng, length) or self.synthesise(
+            corpus.draw(rng, self.needs.rate, length), rng
+        )
+        if self.needs.sensors and rng.random() < _LOST_SHARE:
+            lose_sensor(take.frames, int(rng.integers(len(self.needs.sensors))), outage(length, rng))
+        return {"features": self.plugin.features(take.frames), **self.targets(take)}
+
+
+def outage(length: int, rng: np.random.Generator) -> slice:
+    """A random stretch of a take, often reaching one or both of its ends."""
+    start, stop = np.sort(rng.integers(-length, 2 * length, size=2)).clip(0, length)
+    return slice(start, stop) if stop > start else slice(None)
+
+
+def true_bones(take: Take) -> Array:
+    """(T, 15, 3, 3) root_from_bone of the estimated joints."""
+    return inverse(take.world_from_bone[:, :1]) @ take.world_from_bone[:, ESTIMATED]
+
+
+class _InTorch(Model):
+    """A network in training, standing in for its export so that validation runs the real plugin."""
+
+    def __init__(self, config: dict[str, Any], network: torch.nn.Module) -> None:
+        super().__init__(config["plugin"], config, {}, {}, {}, {})
+        self._network = network
+
+    def session(self, graph: str) -> Any:
+        return self
+
+    def run(self, _: None, inputs: dict[str, Array]) -> list[Array]:
+        """As `InferenceSession.run`."""
+        device = next(self._network.parameters()).device
+        outputs = self._network(
+            **{name: torch.from_numpy(value).to(device) for name, value in inputs.items()}
+        )
+        return [output.cpu().numpy() for output in ([outputs] if torch.is_tensor(outputs) else outputs)]
