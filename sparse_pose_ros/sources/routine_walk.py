@@ -1,7 +1,6 @@
 """A walk around an oval, from the origin back to it: its footsteps, and how the body swings with them."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d
 
 from sparse_pose_ros.body.rotations import Array
@@ -17,7 +16,8 @@ _DISTANCES = np.cumsum(_STEP_LENGTHS)
 _ALONG = np.linspace(0, _DISTANCES[-1], 2001)
 _TURNED = 2 * np.pi * _ALONG / _DISTANCES[-1]
 _HEADING = _TURNED - 0.4 * np.sin(2 * _TURNED)  # Both halves turn alike, so the path closes.
-_PATH = (*cumulative_trapezoid([np.cos(_HEADING), np.sin(_HEADING)], _ALONG, initial=0), _HEADING)
+_MOVED = _ALONG[1] * np.array([np.cos(_HEADING), np.sin(_HEADING)]).cumsum(axis=1)
+_PATH = (*(_MOVED - _MOVED[:, :1]), _HEADING)
 
 
 def _beside_path(distance: Array, left: Array | float) -> tuple[Array, Array, Array]:

@@ -4,12 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import ANKLES, CLEARANCE
+from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotvec_from_matrix
 from sparse_pose_ros.body.shapes import relative_size
-from sparse_pose_ros.body.skeleton import ROS_FROM_SMPL, rest_joints, still_pose
+from sparse_pose_ros.body.skeleton import (
+    JOINTS,
+    ROS_FROM_SMPL,
+    global_from_local,
+    joint_positions,
+    rest_joints,
+    still_pose,
+)
 from sparse_pose_ros.sources.routine_legs import ease
+
+HOLD = 3.0
+"""Seconds for which a calibration pose is held."""
 
 _BRAKING_TIME = 0.15
 _RETURN_SPEED = 1.0
@@ -60,8 +70,20 @@ def _joined(parts: Sequence[Posture | Motion], like: Motion) -> Motion:
     return Motion(np.concatenate(poses), np.concatenate(trans), like.rate, like.joints)
 
 
+def bow_after(pose: str) -> Array:
+    """(24, 3, 3) the second pose of a two-pose calibration that begins with `t` or `n`."""
+    local = still_pose("n")
+    forward = {"pelvis": 35, "head": 20}
+    for side in ("left", "right"):
+        forward |= {f"{side}_hip": -65, f"{side}_knee": 60, f"{side}_ankle": -30}
+        forward[f"{side}_shoulder"] = -35 if pose == "t" else -125
+    for name, degrees in forward.items():
+        local[JOINTS.index(name)] = about_axis(0, np.radians(degrees)) @ local[JOINTS.index(name)]
+    return local
+
+
 def with_calibration(
-    motion: Motion, poses: Sequence[str | Array] = ("t",), hold: float = 3.0, blend: float = 1.2
+    motion: Motion, poses: Sequence[str | Array] = ("t",), hold: float = HOLD, blend: float = 1.2
 ) -> Motion:
     """The motion, unchanged, after each of `poses` is held for `hold` seconds and left over `blend` seconds.
 
@@ -69,13 +91,13 @@ def with_calibration(
     holds it where the motion starts, facing the same way.
     """
     upright = about_axis(2, _first_heading(motion)) @ ROS_FROM_SMPL
-    ankle_height = CLEARANCE[ANKLES[0]] * relative_size(motion.joints)
-    place = np.append(motion.trans[0, :2], ankle_height - motion.joints[ANKLES[0], 1])
+    scale = relative_size(motion.joints)
     stills = []
     for pose in poses:
         local = still_pose(pose) if isinstance(pose, str) else np.array(pose)
         local[0] = upright @ local[0]
-        stills.append((local, place))
+        height = scale * pelvis_height(joint_positions(global_from_local(local), motion.joints / scale))
+        stills.append((local, np.append(motion.trans[0, :2], height)))
 
     parts = []
     for index, still in enumerate(stills):
