@@ -107,6 +107,11 @@ def angles_and_jacobian(rotations: Array) -> tuple[Array, Array]:
     return wrapped, rates @ inverse(_AFTER)
 
 
+def angles_of(rotations: Array) -> Array:
+    """Angles (..., 45) of the local rotations (..., 15, 3, 3)."""
+    return angles_and_jacobian(rotations)[0]
+
+
 def angles_with_covariance(rotations: Array, covariance: Array) -> tuple[Array, Array]:
     """Angles (..., 45) and, for each joint, the covariance (..., 15, 3, 3) of its three, in rad²."""
     angles, jacobian = angles_and_jacobian(rotations)

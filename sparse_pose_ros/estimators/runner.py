@@ -52,13 +52,13 @@ class Runner:
         self._roots: OrderedDict[float, Array] = OrderedDict()
         self._last_frame: float | None = None
         self._origin = np.zeros(3)
-        self._last_position = np.zeros(3)
+        self.last_position = np.zeros(3)
 
     def restart(self, *, at_origin: bool = False) -> None:
         """Begin afresh with the next frame: where the body last stood, or back at the origin."""
         self._last_frame = None
         if at_origin:
-            self._last_position = np.zeros(3)
+            self.last_position = np.zeros(3)
 
     def step(self, frame: Frame) -> Pose | None:
         """The next pose, if there is one. After a PluginError the estimator begins afresh."""
@@ -92,7 +92,7 @@ class Runner:
     def _begin(self) -> None:
         _guarded(self.estimator.reset)
         self._roots.clear()
-        self._origin = self._last_position * (1, 1, 0)
+        self._origin = self.last_position * (1, 1, 0)
         self.restarts += 1
 
     def _advance(self, frame: Frame) -> Pose | None:
@@ -138,7 +138,7 @@ class Runner:
             if poses.contacts is None:
                 poses.contacts = (points[..., ANKLES, 2] + height < CLEARANCE[ANKLES] + 0.03).astype(float)
         poses.position = poses.position + self._origin
-        self._last_position = poses.position.reshape(-1, 3)[-1]
+        self.last_position = poses.position.reshape(-1, 3)[-1]
         return poses
 
 
@@ -148,18 +148,22 @@ def estimate_poses(
     *,
     offline: bool = False,
     height: float = DEFAULT_HEIGHT,
+    start: int = 0,
     progress: Callable[[int], object] = int,
 ) -> Poses:
-    """The poses that the live graph would give, or with `offline` those of a plugin that looks at it all."""
+    """The poses that the live graph would give, or with `offline` those of a plugin that looks at it all.
+
+    The live graph begins at frame `start`, above the origin. Earlier frames are estimated by themselves.
+    """
     runner = Runner(estimator, height)
-    breaks = (
-        [0, *(np.flatnonzero(np.diff(frames.time) > LONGEST_GAP) + 1), len(frames)] if len(frames) else []
-    )
-    pieces = [
-        piece
-        for start, stop in pairwise(breaks)
-        for piece in runner.run(frames.part(slice(start, stop)), offline, progress)
-    ]
+    breaks = {0, start, len(frames), *(np.flatnonzero(np.diff(frames.time) > LONGEST_GAP) + 1).tolist()}
+    pieces: list[Poses] = []
+    for first, stop in pairwise(sorted(breaks)):
+        if first == start:
+            for piece in pieces:
+                piece.position = piece.position - runner.last_position * (1, 1, 0)
+            runner.restart(at_origin=True)
+        pieces += runner.run(frames.part(slice(first, stop)), offline, progress)
     if not pieces:
         raise InputError(
             f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."

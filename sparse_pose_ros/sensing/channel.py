@@ -2,15 +2,15 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
-from enum import IntEnum
+from dataclasses import replace
+from itertools import pairwise
 
-from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.checks import Verdict, examine
 from sparse_pose_ros.sensing.conventions import conventions_of, standardise
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.fusion import WARM_UP, Fusion, warm_up_period
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.rows import Row, fault_of, lacks, row_of
 from sparse_pose_ros.sensing.samples import Sample, track_of
 from sparse_pose_ros.sensing.settings import SensorSettings
@@ -18,22 +18,6 @@ from sparse_pose_ros.sensing.settings import SensorSettings
 SILENT = 0.4
 """Seconds without a sample after which a sensor is reported."""
 _REMEMBERED = 3.0
-
-
-class Level(IntEnum):
-    """As in diagnostic_msgs."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
-@dataclass(frozen=True)
-class Health:
-    """A state for /diagnostics."""
-
-    level: Level
-    message: str
 
 
 class Channel:
@@ -46,8 +30,6 @@ class Channel:
         self._recent: deque[Sample] = deque(maxlen=2048)
         self._warming: list[Sample] = []
         self.fusion: Fusion | None = None
-        self.magnetic_field: Array | None = None
-        """The latest reading from a magnetometer topic of its own."""
         self.verdict: Verdict | None = None
         self._heard = -math.inf
         self._fault = (-math.inf, "")
@@ -98,14 +80,12 @@ class Channel:
 
     def health(self, now: float) -> Health:
         """What is worth saying of the samples alone."""
-        if self._heard == -math.inf:
-            return Health(Level.ERROR, "silent: nothing has arrived yet")
         if now - self._heard > SILENT:
             return Health(Level.ERROR, "silent")
         if abs(now - self._fault[0]) < SILENT:
             return Health(Level.ERROR, self._fault[1])
         last_second = [sample.time for sample in self._recent if self._recent[-1].time - sample.time < 1]
-        steps = sorted(b - a for a, b in zip(last_second, last_second[1:], strict=False))
+        steps = sorted(b - a for a, b in pairwise(last_second))
         if abs(now - self._disorder) < 1:
             return Health(Level.WARN, "duplicated or reordered samples are being dropped")
         if len(steps) > 8:
@@ -115,8 +95,6 @@ class Channel:
         return Health(Level.OK, "ok")
 
     def _fuse(self, sample: Sample) -> list[Sample]:
-        if sample.magnetic_field is None:
-            sample = replace(sample, magnetic_field=self.magnetic_field)
         self._warming.append(sample)
         if self.fusion is None and sample.time - self._warming[0].time < WARM_UP:
             return []

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,14 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.alignment import Aligned, Aligner
 from sparse_pose_ros.sensing.body_checks import body_warnings
 from sparse_pose_ros.sensing.calibration import Calibration
-from sparse_pose_ros.sensing.channel import Channel, Health, Level
+from sparse_pose_ros.sensing.channel import SILENT, Channel
 from sparse_pose_ros.sensing.checks import refusal
 from sparse_pose_ros.sensing.clocks import Clocks
 from sparse_pose_ros.sensing.frame import Frame, Frames, Needs
 from sparse_pose_ros.sensing.framing import KEYPOINTS, Framer, reference_of
 from sparse_pose_ros.sensing.freezing import FreezeWatch
 from sparse_pose_ros.sensing.front_end import NO_COMPASS
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.procedure import Procedure, Request
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.settings import Setup
@@ -29,44 +30,44 @@ _JUMP_SHOWN = 2.0
 
 
 class LiveFrontEnd:
-    """Calibrates by itself when it has no calibration, and again on request. A failure keeps the one before.
+    """Calibrates by itself when it has no calibration, and again on request. A failure keeps the one before."""
 
-    `finished(error)` is called when an attempt ends, with an empty error if it succeeded.
-    """
-
-    def __init__(
-        self,
-        needs: Needs,
-        setup: Setup,
-        calibration: Calibration | None = None,
-        finished: Callable[[str], None] = len,  # type: ignore[assignment]
-    ) -> None:
+    def __init__(self, needs: Needs, setup: Setup) -> None:
         self.setup = setup
-        self.calibration = calibration
+        self.calibration: Calibration | None = None
         self.epoch = 0
         """Rises whenever the next frame will not continue the last."""
         self.channels: dict[str, Channel] = {}
         self.procedure: Procedure | None = None
         self.failure = ""
         """Why the latest attempt failed."""
+        self.finished: Callable[[str], None] = lambda error: None
+        """Called when an attempt ends, with an empty error if it succeeded."""
         self.warnings: list[str] = []
-        self._finished = finished
-        self._jumped = -math.inf
+        self.latest_time = math.nan
+        """Of the last thing pushed, on the common clock."""
+        self._jumped = self._keypoints_heard = -math.inf
         self._reviews = 0
-        self.configure(needs)
+        self._begin(needs)
 
     def configure(self, needs: Needs) -> None:
-        """Serve an estimator with other needs."""
+        """Serve another estimator. Frames flow on unbroken if it can use the same ones."""
+        if _frames_for(needs) != _frames_for(self.needs):
+            self._begin(needs)
         self.needs = needs
-        self.channels = {
-            name: self.channels.get(name) or Channel(name, self.setup.sensor(name)) for name in needs.sensors
-        }
-        self._reference = reference_of(needs)
-        self._clocks = Clocks(self._reference)
-        self._freezing = FreezeWatch(len(needs.sensors), needs.rate)
-        self._history: deque[Frames] = deque(maxlen=round(_JUDGED_SECONDS * needs.rate))
-        self._restart()
-        self._adopt()
+
+    def adopt(self, calibration: Calibration | None) -> None:
+        """Use this calibration if it covers the sensors; otherwise set about getting one."""
+        self.calibration, self.procedure, self.warnings = calibration, None, []
+        self._framer: Framer | None = None
+        self._history.clear()
+        self.epoch += 1
+        if not self.needs.calibrated:
+            self._framer = Framer(self.needs, None)
+        elif calibration and set(self.needs.sensors) <= set(calibration.heading):
+            self._framer = Framer(self.needs, calibration)
+        else:
+            self._calibrate_unasked()
 
     @property
     def ready(self) -> bool:
@@ -87,12 +88,13 @@ class LiveFrontEnd:
         self.failure, self.procedure = reason, None
         if not self.ready:
             self._calibrate_unasked()
-        self._finished(reason)
+        self.finished(reason)
 
     def push(self, sample: Sample, arrival: float) -> list[Frame]:
         """Take a sample that came at `arrival`, on the receiver's clock, and return the frames it completes."""
         channel = self.channels.get(sample.sensor)
         if channel is None:
+            self.latest_time = sample.time
             return []
         time = self._time_of(sample.sensor, sample.time, arrival)
         for row in channel.rows(
@@ -103,6 +105,7 @@ class LiveFrontEnd:
 
     def push_keypoints(self, keypoints: Keypoints, arrival: float) -> list[Frame]:
         """As `push`, for a camera frame."""
+        self._keypoints_heard = arrival
         self._aligner.push_keypoints(
             Keypoints(self._time_of(KEYPOINTS, keypoints.time, arrival), keypoints.positions)
         )
@@ -142,13 +145,11 @@ class LiveFrontEnd:
             return Health(Level.WARN, NO_COMPASS)
         return health if health.level else Health(Level.OK, self._clocks.remark(sensor) or "ok")
 
-    def health(self, now: float) -> Health:
-        """The most important thing to say of the whole."""
-        lost = {
-            name: health
-            for name in self.channels
-            if (health := self.sensor_health(name, now)).level == Level.ERROR
-        }
+    def health(self, now: float, sensors: Mapping[str, Health]) -> Health:
+        """The most important thing to say of the whole, given each sensor's health."""
+        lost = {name: health for name, health in sensors.items() if health.level == Level.ERROR}
+        if KEYPOINTS in self.needs.signals and now - self._keypoints_heard > 2 * SILENT:
+            lost[KEYPOINTS] = Health(Level.ERROR, "silent")
         if lost:
             causes = "; ".join(
                 f"{name} {'is ' * health.message.startswith(('silent', 'frozen'))}{health.message}"
@@ -167,7 +168,7 @@ class LiveFrontEnd:
         )
 
     def _time_of(self, sensor: str, stamp: float, arrival: float) -> float:
-        time = self._clocks.time_of(sensor, stamp, arrival)
+        time = self.latest_time = self._clocks.time_of(sensor, stamp, arrival)
         if self._clocks.timeline != self._timeline:
             self._jumped = arrival if self._history else self._jumped
             self._restart()
@@ -184,17 +185,17 @@ class LiveFrontEnd:
         if self.procedure:
             self.procedure.interrupt()
 
-    def _adopt(self) -> None:
-        """Use the present calibration if it serves; otherwise set about getting one."""
-        self.procedure, self.warnings, self._framer = None, [], None
-        self._history.clear()
-        self.epoch += 1
-        if not self.needs.calibrated:
-            self._framer = Framer(self.needs, None)
-        elif self.calibration and set(self.needs.sensors) <= set(self.calibration.heading):
-            self._framer = Framer(self.needs, self.calibration)
-        else:
-            self._calibrate_unasked()
+    def _begin(self, needs: Needs) -> None:
+        self.needs = needs
+        self.channels = {
+            name: self.channels.get(name) or Channel(name, self.setup.sensor(name)) for name in needs.sensors
+        }
+        self._reference = reference_of(needs)
+        self._clocks = Clocks(self._reference)
+        self._freezing = FreezeWatch(len(needs.sensors), needs.rate)
+        self._history: deque[Frames] = deque(maxlen=round(_JUDGED_SECONDS * needs.rate))
+        self._restart()
+        self.adopt(self.calibration)
 
     def _calibrate_unasked(self) -> None:
         self.procedure = Procedure(self.needs, Request(self.setup.calibration), self._check)
@@ -235,7 +236,11 @@ class LiveFrontEnd:
             self.give_up(str(error))
             return False
         if calibration:
-            self.calibration, self.failure = calibration, ""
-            self._adopt()
-            self._finished("")
+            self.failure = ""
+            self.adopt(calibration)
+            self.finished("")
         return calibration is not None
+
+
+def _frames_for(needs: Needs) -> tuple[object, ...]:
+    return needs.sensors, needs.rate, needs.calibrated, KEYPOINTS in needs.signals

@@ -28,7 +28,7 @@ _POSES = {
 }
 _BOWS = {"t": "let your arms hang straight down", "n": "point both arms straight ahead"}
 _EVERY = 0.1  # Seconds between looks at the window.
-_TIME_TO_BOW = 10.0
+TIME_TO_BOW = 10.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Procedure:
         self._remaining = self._asked + self.request.settings.countdown - time
         if self._remaining > 0:
             return None
-        if -self._remaining > self.request.patience + (self._first is not None) * _TIME_TO_BOW:
+        if -self._remaining > self.request.patience + (self._first is not None) * TIME_TO_BOW:
             raise InputError(self.failure)
         self._window.append((time, rows, valid))
         # Looks fall on round times, so that they do not depend on when listening began.

@@ -9,35 +9,30 @@ from torch import Tensor
 from torch.nn import functional
 
 from sparse_pose_ros.body.motion import Motion
-from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, JOINTS, joint_positions, rest_joints
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS
+from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.stream.features import NEEDS
-from sparse_pose_ros.training.benchmark import benchmark_takes
+from sparse_pose_ros.estimators.stream.plugin import Stream
+from sparse_pose_ros.training.benchmark import benchmark_takes, measure
 from sparse_pose_ros.training.corpus import Corpus
 from sparse_pose_ros.training.export import Graph
-from sparse_pose_ros.training.measures import SIP_JOINTS
+from sparse_pose_ros.training.measures import CHI_SQUARED_90, SIP_JOINTS, Errors
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.stream_data import Augmentation, draw_example, example
 from sparse_pose_ros.training.recipes.stream_network import (
+    POSITIONS,
     StreamNetwork,
     bone_axes,
     local_rotations,
     split_outputs,
     spread_factors,
 )
+from sparse_pose_ros.training.recipes.stream_step import step_graph
 
+_POOL = 600
 _SIP = [ESTIMATED.index(joint) for joint in SIP_JOINTS]
 _JOINT_WEIGHTS = torch.tensor([3.0 if joint in _SIP else 1.0 for joint in range(len(ESTIMATED_JOINTS))])
-
-
-def _position_map() -> Tensor:
-    """(45, 24): joint positions are linear in the bones' axes."""
-    unit = np.zeros((len(ESTIMATED), 3, len(JOINTS), 3, 3))
-    for index, joint in enumerate(ESTIMATED):
-        unit[index, :, joint, 0] = np.eye(3)
-    return torch.from_numpy(joint_positions(unit, rest_joints())[..., 0].reshape(-1, len(JOINTS))).float()
-
-
-_POSITIONS = _position_map()
 
 
 class StreamRecipe(Recipe):
@@ -58,12 +53,18 @@ class StreamRecipe(Recipe):
     def batches(self, corpus: Corpus, rng: np.random.Generator) -> Iterator[Batch]:
         steps = self.config["batch"]["steps"]
         lanes: list[list[Batch]] = [[] for _ in range(self.config["batch"]["takes"])]
+        used_once: list[
+            Batch
+        ] = []  # Making a take costs half as much as learning from it, so each serves twice.
         self._state = None
         while True:
             continued = torch.tensor([[float(bool(lane))] for lane in lanes])
             for lane in lanes:
                 if not lane:
-                    whole = self._draw(corpus, rng)
+                    if len(used_once) > _POOL:
+                        whole = used_once.pop(rng.integers(len(used_once)))
+                    else:
+                        used_once.append(whole := self._draw(corpus, rng))
                     starts = reversed(range(0, len(whole["features"]) - steps + 1, steps))
                     lane.extend(
                         {name: values[at : at + steps] for name, values in whole.items()} for at in starts
@@ -84,7 +85,7 @@ class StreamRecipe(Recipe):
             error = axes - truth["bone_from_root"]
             weights = _JOINT_WEIGHTS.to(error.device)
             rotation = (_length(error.flatten(2)) * weights).sum(1).mean() / weights.sum()
-            position = _length(error.flatten(1, 2).transpose(1, 2) @ _POSITIONS.to(error.device), 1).mean()
+            position = _length(error.flatten(1, 2).transpose(1, 2) @ POSITIONS.to(error.device), 1).mean()
             change = _length(error.reshape(*raw.shape[:2], -1, 9).diff(dim=0)).mean()
             spread = _negative_log_likelihood(axes.detach(), truth["bone_from_root"], outputs["spread"])
             return rotation + 1.5 * position + 0.5 * change + 0.02 * spread + _side_losses(outputs, truth)
@@ -102,7 +103,11 @@ class StreamRecipe(Recipe):
         return float(torch.cat(errors).mean().rad2deg())
 
     def graphs(self) -> dict[str, Graph]:
-        return {}
+        return {"step": step_graph(self.network)}
+
+    def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
+        errors = Errors.joined(list(measure(Stream(model), benchmark_takes(clips, NEEDS, "worn")).values()))
+        return {"covariance_scale": np.percentile(errors.mahalanobis, 90, axis=0) / CHI_SQUARED_90}
 
     def _draw(self, corpus: Corpus, rng: np.random.Generator) -> Batch:
         batch = self.config["batch"]

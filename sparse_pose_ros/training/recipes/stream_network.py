@@ -1,9 +1,17 @@
 """The `stream` network, from sensor history to rotations, covariance and the body's own movement."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, PARENTS
+from sparse_pose_ros.body.skeleton import (
+    ESTIMATED,
+    ESTIMATED_JOINTS,
+    JOINTS,
+    PARENTS,
+    joint_positions,
+    rest_joints,
+)
 from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS
 
 JOINT_COUNT = len(ESTIMATED)
@@ -31,6 +39,17 @@ def _nearest_sensor(joint: str) -> str:
 NEAREST_SENSOR = [NEEDS.sensors.index(_nearest_sensor(joint)) for joint in ESTIMATED_JOINTS]
 PARENT = [[0, *ESTIMATED].index(PARENTS[joint]) for joint in ESTIMATED]
 """Of each estimated joint, counting the root as 0."""
+
+
+def _position_map() -> Tensor:
+    """(45, 24): joint positions are linear in the bones' axes."""
+    unit = np.zeros((len(ESTIMATED), 3, len(JOINTS), 3, 3))
+    for index, joint in enumerate(ESTIMATED):
+        unit[index, :, joint, 0] = np.eye(3)
+    return torch.from_numpy(joint_positions(unit, rest_joints())[..., 0].reshape(-1, len(JOINTS))).float()
+
+
+POSITIONS = _position_map()
 
 
 def features(
@@ -123,7 +142,7 @@ def bone_axes(outputs: dict[str, Tensor], x: Tensor) -> Tensor:
     axes = outputs["in_root"].reshape(-1, JOINT_COUNT, 2, 3) + in_sensor @ sensor_from_root
     first = _unit(axes[:, :, 0])
     second = _unit(axes[:, :, 1] - first * (first * axes[:, :, 1]).sum(-1, keepdim=True))
-    return torch.stack([first, second, torch.linalg.cross(first, second)], 2)
+    return torch.stack([first, second, _cross(first, second)], 2)
 
 
 def local_rotations(bone_from_root: Tensor) -> Tensor:
@@ -141,3 +160,9 @@ def spread_factors(spread: Tensor) -> tuple[Tensor, Tensor]:
 
 def _unit(vectors: Tensor) -> Tensor:
     return vectors * (vectors.square().sum(-1, keepdim=True) + 1e-12).rsqrt()
+
+
+def _cross(a: Tensor, b: Tensor) -> Tensor:
+    """As products with constant matrices, which both PyTorch and ONNX Runtime do faster than indexing."""
+    left, right = (torch.eye(3, device=a.device)[order] for order in ([2, 0, 1], [1, 2, 0]))
+    return (a @ left) * (b @ right) - (a @ right) * (b @ left)

@@ -1,0 +1,67 @@
+# Every parameter of the package's nodes. Nodes declare and validate them from this file, and the launch
+# files offer them as arguments. A default's type is the parameter's. All but `estimator` are read-only.
+
+config:
+  nodes: [imu_source, calibrator]
+  default: ""
+  description: The set-up YAML, which says which sensor is where and how it departs from REP-145.
+height:
+  nodes: [imu_source, estimator, body_publisher]
+  default: 1.75
+  range: [0.5, 2.6]
+  description: The wearer's height in metres.
+frame_prefix:
+  nodes: [imu_source, calibrator, estimator, body_publisher]
+  default: ""
+  description: Put in front of every frame and link name. The launch files default to "<namespace>/".
+
+source:
+  nodes: [imu_source]
+  default: ""
+  description: A source plugin. Empty means the recording, else the set-up's source.type, else the simulation.
+recording:
+  nodes: [imu_source]
+  default: ""
+  description: A file or folder to replay.
+loop:
+  nodes: [imu_source]
+  default: false
+  description: Replay the recording again and again.
+wait_for_calibrator:
+  nodes: [imu_source]
+  default: false
+  description: Start a recording or simulation once the calibrator listens, rather than once anything does.
+
+calibration_pose:
+  nodes: [imu_source, calibrator]
+  default: t
+  choices: [t, n]
+  description: The still pose, t with arms out or n with arms hanging.
+pelvis_outward:
+  nodes: [calibrator]
+  default: +z
+  choices: [+x, -x, +y, -y, +z, -z]
+  description: The pelvis sensor's axis that points backward, away from the body.
+two_poses:
+  nodes: [calibrator]
+  default: false
+  description: Follow the pose with a bow, so that sensors need no common heading or known mounting.
+countdown:
+  nodes: [calibrator]
+  default: 0.0
+  range: [0.0, 60.0]
+  description: Seconds between the prompt for a pose and measuring it. Above zero, calibration is guided.
+calibration_file:
+  nodes: [calibrator]
+  default: ""
+  description: Where each calibration is saved, and loaded from at start if the file exists.
+record:
+  nodes: [calibrator]
+  default: ""
+  description: A new CSV file to record the incoming samples to.
+
+estimator:
+  nodes: [estimator]
+  default: stream
+  writable: true
+  description: A plugin's name, module:Class or a model file, with any options after commas.

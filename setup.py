@@ -1,0 +1,36 @@
+"""Installs the part that needs no ROS: the library and the `sparse-pose` command."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+manifest = ElementTree.parse(Path(__file__).with_name("package.xml"))
+
+setup(
+    name="sparse_pose_ros",
+    version=manifest.findtext("version"),
+    description=manifest.findtext("description"),
+    license=manifest.findtext("license"),
+    python_requires=">=3.10",
+    packages=[*find_packages(include=["sparse_pose_ros*"]), "sparse_pose_ros.msg_definitions"],
+    package_dir={"sparse_pose_ros.msg_definitions": "msg"},
+    package_data={"": ["*.msg", "weights/*.npz", "configs/*.yaml"]},
+    install_requires=[
+        "numpy>=1.26",
+        "scipy>=1.11",
+        "onnxruntime>=1.18",
+        "vqf>=2.0",
+        "rosbags>=0.11.9",
+        "tqdm>=4.60",
+        "PyYAML>=6",
+    ],
+    extras_require={
+        "train": ["torch>=2.9", "onnx>=1.16"],
+        "smpl": ["torch>=2.9", "smplx>=0.1.28"],
+        "view": ["viser>=1.0"],
+        "plot": ["matplotlib>=3.6"],
+        "bench": ["onnx>=1.16", "psutil>=5.9"],
+    },
+    entry_points={"console_scripts": ["sparse-pose = sparse_pose_ros.cli.main:main"]},
+)

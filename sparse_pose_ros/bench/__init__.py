@@ -1,0 +1,1 @@
+"""What `sparse-pose bench` measures without ROS. Internal."""

@@ -1,0 +1,45 @@
+"""The pelvis's place in the world, from the feet and from the network's velocity."""
+
+import numpy as np
+
+from sparse_pose_ros.body.ground import ANKLES, pelvis_height
+from sparse_pose_ros.body.rotations import Array
+
+_PLANTED = 0.8
+"""Contact probability above which a foot begins to count as fixed to the floor."""
+_BRISK = 0.5
+"""m/s. At this speed and above, feet roll from heel to toe, and the learned velocity is the better guide."""
+
+
+class Odometry:
+    """Starts above the origin. Assumes a level floor."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._x = self._y = 0.0
+        self._ankles: list[list[float]] | None = None
+
+    def update(self, points: Array, movement: list[float], resting: bool) -> Array:
+        """(3,) from the joints (24, 3) about the pelvis and the network's contacts, velocity and clearance."""
+        left, right, vx, vy, _, clearance = movement
+        ankles = [points[joint].tolist() for joint in ANKLES]
+        if self._ankles is not None:
+            weights = (
+                [1.0, 1.0]
+                if resting
+                else [max(contact - _PLANTED, 0) / (1 - _PLANTED) for contact in (left, right)]
+            )
+            trust = (
+                1.0
+                if resting
+                else max(weights) * min(max(1.25 - 1.25 * (vx * vx + vy * vy) ** 0.5 / _BRISK, 0), 1)
+            )
+            self._x += (1 - trust) * vx * self._period
+            self._y += (1 - trust) * vy * self._period
+            for weight, now, before in zip(weights, ankles, self._ankles, strict=True):
+                share = trust and trust * weight / sum(weights)
+                self._x -= share * (now[0] - before[0])
+                self._y -= share * (now[1] - before[1])
+        self._ankles = ankles
+        airborne = max(clearance, 0) * (1 - max(left, right))
+        return np.array([self._x, self._y, float(pelvis_height(points)) + airborne])

@@ -1,0 +1,152 @@
+"""The `estimator` node: runs one plugin, which a parameter swaps."""
+
+import math
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+
+from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.robot_state import WORLD_FRAME
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.estimators.pacing import Pacing
+from sparse_pose_ros.estimators.registry import known_estimators, load_estimator
+from sparse_pose_ros.estimators.runner import PluginError, Runner
+from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame
+from sparse_pose_ros.nodes import messages
+from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.sensing.frame import Frame, Needs
+from sparse_pose_ros.sensing.health import Health, Level
+
+_SHOWN = 1.0  # Seconds for which a passing fault stays on /diagnostics.
+_SWAP_SHOWN = 5.0
+
+Sink = Callable[[Pose, Time, int], None]
+
+
+class EstimatorNode(BaseNode):
+    """With a `sink`, frames come through `take`, and each pose is also handed on with its stamp and epoch."""
+
+    def __init__(self, sink: Sink | None = None) -> None:
+        super().__init__("estimator")
+        self._sink = sink
+        self.needs_changed: Callable[[Needs], None] | None = None
+        self._name = self.setting("estimator")
+        self._runner = Runner(load_estimator(self._name), self.setting("height"))
+        self._info = self.create_publisher(EstimatorInfo, "estimator_info", LATCHED)
+        self._poses = self.create_publisher(BodyPose, "body_pose", RELIABLE)
+        self._message = BodyPose()
+        self._message.header.frame_id = self.setting("frame_prefix") + WORLD_FRAME
+        self._first_epoch = secrets.randbits(30)  # So that a restart shows as a new epoch.
+        self._frame_epoch, self._frame_time = -1, -math.inf
+        self._heard = -math.inf
+        self._fault = (-math.inf, "")
+        if not sink:
+            self.create_subscription(ImuFrame, "imu_frame", self._on_frame, RELIABLE)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._announce()
+
+    @property
+    def needs(self) -> Needs:
+        """Those of the running plugin."""
+        return self._runner.estimator.needs
+
+    def take(self, frame: Frame, stamp: Time, epoch: int, since: float) -> None:
+        """Process a frame that has been waiting since `since`, on the clock of `time.time()`."""
+        if epoch != self._frame_epoch:
+            self._runner.restart(at_origin=True)
+        elif frame.time <= self._frame_time:
+            return
+        self._frame_epoch, self._frame_time = epoch, frame.time
+        started = self._heard = time.monotonic()
+        if not self._pacing.admits(time.time() - since):
+            return
+        self._stamps.remember(frame.time, stamp)
+        try:
+            pose = self._runner.step(frame)
+        except PluginError as error:
+            self._fault = time.monotonic() + _SHOWN, str(error)
+            return
+        self._pacing.took(time.monotonic() - started)
+        if pose is None:
+            return
+        stamp, epoch = self._stamps[pose.time], self._first_epoch + self._runner.restarts
+        if self._sink:
+            self._sink(pose, stamp, epoch)
+        if self._poses.get_subscription_count():
+            self._message.header.stamp, self._message.epoch = stamp, epoch
+            messages.fill_pose(self._message, pose)
+            self._poses.publish(self._message)
+
+    def report(self) -> Report:
+        now = time.monotonic()
+        if now < self._fault[0]:
+            health = Health(Level.ERROR, self._fault[1])
+        elif trouble := self._pacing.trouble():
+            health = Health(Level.WARN, f"{self._name} {trouble}")
+        elif now - self._heard > 0.5 and self._heard > 0:
+            health = Health(Level.WARN, "no frames arrive on imu_frame")
+        else:
+            health = Health(
+                Level.OK, f"running {self._name}" if self._heard > 0 else "waiting for the first frame"
+            )
+        values = {
+            "estimator": self._name,
+            "step": f"{self._pacing.step_time * 1e3:.2f} ms",
+            "frames skipped": str(self._pacing.skipped),
+        }
+        return {"": (health, values)}
+
+    def _on_frame(self, message: ImuFrame, info: Mapping[str, Any]) -> None:
+        needs = self.needs
+        if tuple(message.sensors) != needs.sensors or message.calibrated != needs.calibrated:
+            return  # The calibrator has not heard of the swap yet.
+        if "keypoints" in needs.signals and not len(message.keypoints):
+            return
+        try:
+            frame = messages.frame_of(message)
+        except ValueError:
+            self._fault = time.monotonic() + _SHOWN, "the arrays on imu_frame do not fit its sensors"
+            return
+        self.take(frame, message.header.stamp, message.epoch, waited_since(info))
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        for parameter in parameters:
+            if parameter.name == "estimator":
+                try:
+                    self._runner.estimator = load_estimator(str(parameter.value))
+                except InputError as error:
+                    self._fault = (
+                        time.monotonic() + _SWAP_SHOWN,
+                        f"swap failed, still running {self._name}: {error}",
+                    )
+                    return SetParametersResult(successful=False, reason=str(error))
+                self._name, self._fault = str(parameter.value), (-math.inf, "")
+                self._runner.restart()
+                self._announce()
+        return SetParametersResult(successful=True)
+
+    def _announce(self) -> None:
+        needs = self.needs
+        self._pacing = Pacing(needs.rate)
+        self._stamps = messages.Stamps(needs.look_ahead + 1)
+        if self.needs_changed:
+            self.needs_changed(needs)
+        self._info.publish(
+            EstimatorInfo(
+                name=self._name,
+                sensors=list(needs.sensors),
+                signals=list(needs.signals),
+                rate=float(needs.rate),
+                look_ahead=needs.look_ahead,
+                available=list(known_estimators()),
+            )
+        )
+
+
+def main() -> int:
+    return run_nodes(EstimatorNode)

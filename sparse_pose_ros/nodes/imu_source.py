@@ -1,0 +1,193 @@
+"""The `imu_source` node: publishes what a source plugin delivers."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose as PoseMessage
+from geometry_msgs.msg import PoseArray
+from rclpy.executors import Executor
+from rclpy.publisher import Publisher
+from sensor_msgs.msg import Imu, MagneticField
+from std_srvs.srv import Trigger
+
+from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.robot_state import WORLD_FRAME
+from sparse_pose_ros.body.skeleton import JOINTS
+from sparse_pose_ros.formats.setup_yaml import read_setup, setup_for
+from sparse_pose_ros.msg import BodyPose, EstimatorInfo
+from sparse_pose_ros.nodes import messages
+from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sensing.placement import SIX_SENSORS
+from sparse_pose_ros.sensing.samples import Keypoints, Sample
+from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sources.interface import Button, Event
+from sparse_pose_ros.sources.registry import load_source
+
+_READ_TIMEOUT = 0.02
+_SPIN_PERIOD = 0.03
+_SETTLE = 0.3  # Seconds for a subscriber that we have discovered to discover us.
+_CLOCK_JUMP = 250_000_000  # Nanoseconds.
+
+Sink = Callable[[Sample, Time, float], None]
+
+
+class ImuSource(BaseNode):
+    """With a `sink`, each sample is also handed to it directly, with its stamp and when it was due."""
+
+    def __init__(self, sink: Sink | None = None, needs: Needs | None = None) -> None:
+        super().__init__("imu_source")
+        self._sink = sink
+        self._prefix = self.setting("frame_prefix")
+        self._wait_for_calibrator = self.setting("wait_for_calibrator")
+        self._load()
+        if needs:
+            self._source.request(needs)
+        self._imus: dict[tuple[str, bool], tuple[Publisher, Imu]] = {}
+        self._magnetometers: dict[str, Publisher] = {}
+        for sensor in SIX_SENSORS:
+            self._imu(sensor, raw=False)
+        self._keypoints = self.create_publisher(PoseArray, "keypoints", RELIABLE)
+        self._keypoints_message = PoseArray(poses=[PoseMessage() for _ in JOINTS])
+        self._truth = self.create_publisher(BodyPose, "true_pose", RELIABLE)
+        self._truth_message = BodyPose()
+        self._truth_message.header.frame_id = self._keypoints_message.header.frame_id = (
+            self._prefix + WORLD_FRAME
+        )
+        self._buttons = {button: self.create_client(Trigger, button.value) for button in Button}
+        self.create_subscription(EstimatorInfo, "estimator_info", self._on_info, LATCHED)
+        self._start = 0.0 if sink or not self._source.prerecorded else float("inf")
+        self._offset = 0
+        self._spun = 0.0
+
+    def pump(self, executor: Executor) -> None:
+        """One turn of the process's loop: the source's events first, then whatever ROS has waiting."""
+        if time.monotonic() < self._start:
+            executor.spin_once(_READ_TIMEOUT)
+            if self._heard():
+                self._start = min(self._start, time.monotonic() + _SETTLE)
+            return
+        events = self._source.read(_READ_TIMEOUT)
+        offset = self.get_clock().now().nanoseconds - time.monotonic_ns()
+        if (
+            abs(offset - self._offset) > _CLOCK_JUMP
+        ):  # Kept otherwise, so that stamps are as even as the source's times.
+            self._offset = offset
+        for event in events:
+            self._publish(event)
+        if time.monotonic() - self._spun > _SPIN_PERIOD:
+            self._spun = time.monotonic()
+            for _ in range(2 if self._sink else 1):
+                executor.spin_once(0)
+
+    def report(self) -> Report:
+        values = dict(self._source.status())
+        if warning := values.pop("warning", ""):
+            return {"": (Health(Level.WARN, warning), values)}
+        if self._source.finished:
+            return {"": (Health(Level.WARN, "the recording has ended"), values)}
+        return {
+            "": (
+                Health(Level.OK, "running" if time.monotonic() > self._start else "waiting for a subscriber"),
+                values,
+            )
+        }
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _load(self) -> None:
+        config, recording = self.setting("config"), self.setting("recording")
+        config_path = Path(config).expanduser() if config else None
+        setup = (
+            setup_for(Path(recording).expanduser(), config_path)
+            if recording
+            else read_setup(config_path)
+            if config_path
+            else Setup()
+        )
+        calibration = replace(
+            setup.calibration, pose=self.setting("calibration_pose", setup.calibration.pose)
+        )
+        self._setup = replace(setup, height=self.setting("height", setup.height), calibration=calibration)
+        options: dict[str, Any] = dict(setup.source)
+        name, loop = options.pop("type", "simulation"), self.setting("loop")
+        if recording:
+            name, options = "recording", {"path": recording, "loop": loop}
+        if (chosen := self.setting("source")) and chosen != name:
+            name, options = chosen, {}
+        self._source = load_source(name, self._setup, **options)
+
+    def _on_info(self, message: EstimatorInfo) -> None:
+        needs = messages.needs_of(message)
+        self._source.request(needs)
+        for sensor in needs.sensors:
+            self._imu(sensor, raw=False)
+
+    def _heard(self) -> bool:
+        publishers = [publisher for publisher, _ in self._imus.values() if publisher.get_subscription_count()]
+        if not self._wait_for_calibrator:
+            return bool(publishers)
+        listeners = (
+            entry
+            for publisher in publishers
+            for entry in self.get_subscriptions_info_by_topic(publisher.topic_name)
+        )
+        return any(entry.node_name == "calibrator" for entry in listeners) or bool(
+            self._keypoints.get_subscription_count()
+        )
+
+    def _imu(self, sensor: str, *, raw: bool) -> tuple[Publisher, Imu]:
+        if (sensor, raw) not in self._imus:
+            topic = self._setup.sensor(sensor).topic or f"imu/{sensor}/{'data_raw' if raw else 'data'}"
+            message = Imu()
+            message.header.frame_id = f"{self._prefix}imu_{sensor}"
+            self._imus[sensor, raw] = self.create_publisher(Imu, topic, RELIABLE), message
+        return self._imus[sensor, raw]
+
+    def _publish(self, event: Event) -> None:
+        if isinstance(event, Button):
+            if self._buttons[event].service_is_ready():
+                self._buttons[event].call_async(Trigger.Request())
+            return
+        stamp = messages.stamp_of(self._offset + round(event.time * 1e9))
+        if isinstance(event, Sample):
+            self._publish_sample(event, stamp)
+        elif isinstance(event, Keypoints):
+            self._keypoints_message.header.stamp = stamp
+            messages.fill_keypoints(self._keypoints_message, event)
+            self._keypoints.publish(self._keypoints_message)
+        elif isinstance(event, Pose) and self._truth.get_subscription_count():
+            self._truth_message.header.stamp = stamp
+            messages.fill_pose(self._truth_message, event)
+            self._truth.publish(self._truth_message)
+
+    def _publish_sample(self, sample: Sample, stamp: Time) -> None:
+        sensor = sample.sensor
+        publisher, message = self._imu(sensor, raw=sample.orientation is None)
+        message.header.stamp = stamp
+        if sample.orientation is None and sample.magnetic_field is not None:
+            if sensor not in self._magnetometers:
+                topic = self._setup.sensor(sensor).magnetometer_topic or f"imu/{sensor}/mag"
+                self._magnetometers[sensor] = self.create_publisher(MagneticField, topic, RELIABLE)
+            field = MagneticField(header=message.header)
+            messages.set_vector(field.magnetic_field, sample.magnetic_field)
+            self._magnetometers[sensor].publish(field)
+        if publisher.get_subscription_count():
+            messages.fill_imu(message, sample)
+            publisher.publish(message)
+        if self._sink:
+            self._sink(
+                replace(sample, time=messages.seconds_of(stamp)),
+                stamp,
+                time.time() - time.monotonic() + sample.time,
+            )
+
+
+def main() -> int:
+    return run_nodes(ImuSource)

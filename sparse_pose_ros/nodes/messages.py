@@ -1,0 +1,171 @@
+"""Between ROS messages and the package's own types."""
+
+from array import array
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseArray
+from sensor_msgs.msg import Imu
+
+from sparse_pose_ros.body.joint_angles import LINK_FROM_BONE
+from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.robot_state import root_quaternion
+from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion
+from sparse_pose_ros.body.skeleton import JOINTS
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame
+from sparse_pose_ros.sensing.frame import Frame, Needs
+from sparse_pose_ros.sensing.samples import Keypoints, Sample
+
+ABSENT = -1.0
+"""REP-145 marks an absent field with this as the first entry of its covariance."""
+
+
+def seconds_of(stamp: Time) -> float:
+    """A stamp in seconds, good to a quarter of a microsecond."""
+    return stamp.sec + stamp.nanosec / 1e9
+
+
+def stamp_of(nanoseconds: int) -> Time:
+    """A stamp; ROS has none before zero."""
+    sec, nanosec = divmod(max(nanoseconds, 0), 1_000_000_000)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def doubles(values: Array) -> array:
+    """An array as a float64[] field, without a loop in Python."""
+    return array("d", values.astype(np.float64, copy=False).tobytes())
+
+
+def set_vector(field: Any, values: Array) -> None:
+    """Fill a Vector3 or a Point."""
+    field.x, field.y, field.z = values.tolist()
+
+
+def sample_of(sensor: str, message: Imu, *, raw: bool = False) -> Sample:
+    """A sample from a message; with `raw`, whatever it holds as orientation is ignored."""
+    q, a, w = message.orientation, message.linear_acceleration, message.angular_velocity
+    return Sample(
+        sensor,
+        seconds_of(message.header.stamp),
+        None if raw or message.orientation_covariance[0] == ABSENT else np.array((q.w, q.x, q.y, q.z)),
+        None if message.linear_acceleration_covariance[0] == ABSENT else np.array((a.x, a.y, a.z)),
+        None if message.angular_velocity_covariance[0] == ABSENT else np.array((w.x, w.y, w.z)),
+    )
+
+
+def fill_imu(message: Imu, sample: Sample) -> None:
+    """Write a sample's signals into a message."""
+    q = message.orientation
+    q.w, q.x, q.y, q.z = (1.0, 0.0, 0.0, 0.0) if sample.orientation is None else sample.orientation.tolist()
+    message.orientation_covariance[0] = ABSENT if sample.orientation is None else 0.0
+    for field, covariance, values in (
+        (message.linear_acceleration, message.linear_acceleration_covariance, sample.acceleration),
+        (message.angular_velocity, message.angular_velocity_covariance, sample.angular_velocity),
+    ):
+        set_vector(field, np.zeros(3) if values is None else values)
+        covariance[0] = ABSENT if values is None else 0.0
+
+
+def keypoints_of(message: PoseArray) -> Keypoints:
+    """A joint that was not seen is NaN or has an all-zero orientation."""
+    if len(message.poses) != len(JOINTS):
+        raise InputError(f"keypoints must hold {len(JOINTS)} poses, one per joint, not {len(message.poses)}")
+    values = np.array(
+        [
+            (
+                *(getattr(pose.position, axis) for axis in "xyz"),
+                any(getattr(pose.orientation, axis) for axis in "xyzw"),
+            )
+            for pose in message.poses
+        ]
+    )
+    seen = (values[:, 3:] > 0) & np.isfinite(values).all(axis=1, keepdims=True)
+    return Keypoints(seconds_of(message.header.stamp), np.where(seen, values[:, :3], np.nan))
+
+
+def fill_keypoints(message: PoseArray, keypoints: Keypoints) -> None:
+    """Write joint centres into a message of 24 poses."""
+    for pose, position in zip(message.poses, keypoints.positions, strict=True):
+        seen = bool(np.isfinite(position).all())
+        set_vector(pose.position, position if seen else np.zeros(3))
+        pose.orientation.w = float(seen)
+
+
+def needs_of(message: EstimatorInfo) -> Needs:
+    """What the running estimator needs."""
+    return Needs(tuple(message.sensors), tuple(message.signals), message.rate, message.look_ahead)
+
+
+def fill_frame(message: ImuFrame, frame: Frame) -> None:
+    """Write a frame's numbers into a message."""
+    message.world_from_root[:] = frame.world_from_root.ravel()
+    message.orientation = doubles(frame.orientation)
+    message.acceleration = doubles(frame.acceleration)
+    message.angular_velocity = doubles(frame.angular_velocity)
+    message.valid = frame.valid.tolist()
+    if frame.keypoints is not None:
+        message.keypoints = doubles(np.nan_to_num(frame.keypoints))
+        message.keypoints_seen = np.isfinite(frame.keypoints).all(axis=1).tolist()
+
+
+def frame_of(message: ImuFrame) -> Frame:
+    """The frame in a message. Raises ValueError if its arrays do not fit its sensors."""
+    count = len(message.sensors)
+    keypoints = None
+    if len(message.keypoints):
+        keypoints = np.array(message.keypoints).reshape(len(JOINTS), 3)
+        keypoints[~np.array(message.keypoints_seen, dtype=bool).reshape(len(JOINTS))] = np.nan
+    return Frame(
+        seconds_of(message.header.stamp),
+        message.world_from_root.reshape(3, 3),
+        np.asarray(message.orientation).reshape(count, 3, 3),
+        np.asarray(message.acceleration).reshape(count, 3),
+        np.asarray(message.angular_velocity).reshape(count, 3),
+        np.array(message.valid, dtype=bool).reshape(count),
+        keypoints,
+    )
+
+
+def fill_pose(message: BodyPose, pose: Pose) -> None:
+    """Write a pose whose root, position and contacts are given into a message."""
+    assert pose.world_from_root is not None and pose.position is not None and pose.contacts is not None
+    q = message.root.orientation
+    q.x, q.y, q.z, q.w = root_quaternion(pose.world_from_root).tolist()
+    set_vector(message.root.position, pose.position)
+    message.rotations[:] = pose.rotations.ravel()
+    message.covariance[:] = pose.covariance.ravel()
+    message.foot_contacts[:] = pose.contacts
+    message.rest_joints = array("d") if pose.joints is None else doubles(pose.joints)
+
+
+def pose_of(message: BodyPose) -> Pose:
+    """The pose in a message."""
+    q, p = message.root.orientation, message.root.position
+    return Pose(
+        seconds_of(message.header.stamp),
+        message.rotations.reshape(-1, 3, 3),
+        message.covariance.reshape(-1, 3, 3),
+        matrix_from_quaternion(np.array((q.w, q.x, q.y, q.z))) @ LINK_FROM_BONE[0],
+        np.array((p.x, p.y, p.z)),
+        message.foot_contacts,
+        np.array(message.rest_joints).reshape(-1, 3) if len(message.rest_joints) == 3 * len(JOINTS) else None,
+    )
+
+
+class Stamps:
+    """Gives back the exact stamp of a recent time, which seconds as a float would round."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._stamps: dict[float, Time] = {}
+
+    def remember(self, seconds: float, stamp: Time) -> None:
+        """Note a stamp that came in."""
+        self._stamps[seconds] = stamp
+        while len(self._stamps) > self._size:
+            del self._stamps[next(iter(self._stamps))]
+
+    def __getitem__(self, seconds: float) -> Time:
+        return self._stamps.get(seconds) or stamp_of(round(seconds * 1e9))

@@ -1,0 +1,15 @@
+import importlib.util
+
+import pytest
+
+if not importlib.util.find_spec("rclpy"):
+    collect_ignore_glob = ["test_*.py"]
+
+
+@pytest.fixture
+def graph():
+    """A DDS domain of this test's own, with a node to listen and call from."""
+    from support.ros import Graph
+
+    with Graph() as graph:
+        yield graph
