@@ -10,6 +10,9 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.teleop.limits import read_limits
 
+_PLACE = (-0.3, -1.35, 0.0)
+"""Metres from where the operator calibrates: to their right, clear of the demo's walk."""
+
 
 class Transform(NamedTuple):
     """parent_from_child."""
@@ -56,6 +59,10 @@ class ExampleRobot:
     def step(self, dt: float) -> None:
         """Let `dt` seconds pass."""
         self.position += np.clip(self._goal - self.position, -self._speed * dt, self._speed * dt)
+
+    def placement(self, world: str) -> Transform:
+        """Where it stands in the operator's world."""
+        return Transform(world, self.root, np.array(_PLACE), np.array([1.0, 0.0, 0.0, 0.0]))
 
     def transforms(self) -> list[Transform]:
         """One for each joint."""

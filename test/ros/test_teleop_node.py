@@ -1,0 +1,198 @@
+"""The teleop node and the example robot over DDS, driven by a scripted operator and by the demo."""
+
+import io
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sensor_msgs.msg import JointState
+from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import SetBool
+from support.human_angles import human_state
+from support.ros import LATCHED, nanoseconds
+from tf2_msgs.msg import TFMessage
+from trajectory_msgs.msg import JointTrajectory
+
+from sparse_pose_ros.body.rotations import matrix_from_quaternion
+
+ROOT = Path(__file__).parents[2]
+LEFT_ARM = ["left_shoulder_pitch", "left_shoulder_roll", "left_shoulder_yaw", "left_elbow", "left_wrist"]
+MAX_STEP = np.array([3, 3, 4, 4, 4]) / 60 + 1e-9
+
+
+class Operator:
+    """Publishes what the operator's graph would. `angles` of None is silence."""
+
+    def __init__(self, node):
+        self.node, self.angles, self.sigmas = node, {}, {}
+        self.poses = node.create_publisher(JointStateWithCovariance, "joint_states_with_covariance", 1)
+        self.calibration = node.create_publisher(String, "calibration_state", LATCHED)
+        self.info = node.create_publisher(EstimatorInfo, "estimator_info", LATCHED)
+        self.calibration.publish(String(data="calibrated"))
+        node.create_timer(1 / 30, self.publish)
+
+    def bend(self, angle):
+        self.angles = {"left_elbow_flexion": angle, "right_elbow_flexion": angle / 2}
+
+    def publish(self):
+        if (angles := self.angles) is not None:
+            names, positions, covariance = human_state(angles, self.sigmas)
+            state = JointState(name=names, position=positions.tolist())
+            state.header.stamp = self.node.get_clock().now().to_msg()
+            self.poses.publish(JointStateWithCovariance(state=state, covariance=covariance.tolist()))
+
+
+def engage(graph, service="engage"):
+    graph.wait(lambda: graph.call(SetBool, service, SetBool.Request(data=True)).success, "engaging")
+
+
+def position(state, joint):
+    return state.position[state.name.index(joint)]
+
+
+def wait_for_elbows(graph, states, left, right):
+    def there():
+        return states and np.allclose(
+            [position(states[-1], f"{side}_elbow") for side in ("left", "right")], [left, right], atol=1e-3
+        )
+
+    graph.wait(there, f"elbows at {left} and {right}")
+
+
+def test_it_engages_ramps_holds_and_resumes(graph):
+    operator = Operator(graph.node)
+    left = graph.collect(JointTrajectory, "robot/left_arm_controller/joint_trajectory")
+    right = graph.collect(Float64MultiArray, "robot/right_arm_controller/commands")
+    states = graph.collect(JointState, "robot/joint_states")
+    operator.bend(1.0)
+    graph.start("teleop")
+    refusal = graph.call(SetBool, "engage", SetBool.Request(data=True))
+    assert not refusal.success and "no URDF has arrived on robot/robot_description" in refusal.message
+
+    robot = graph.start("example_robot", namespace="robot")
+    by_hand = graph.node.create_publisher(Float64MultiArray, "robot/right_arm_controller/commands", 1)
+    graph.wait(
+        lambda: (
+            by_hand.publish(Float64MultiArray(data=[0, 0, 0, -2.0, 0]))
+            or (states and position(states[-1], "right_elbow") == -2)
+        )
+    )
+    graph.wait_for_more(states)
+    assert not left
+    right.clear()
+    engage(graph)
+    wait_for_elbows(graph, states, -1.0, -0.5)
+    assert right[0].data[3] == pytest.approx(-2.0, abs=0.01)
+
+    def holds_then_follows(cause, start, end, angle):
+        start()
+        graph.wait_for_status("teleop", cause)
+        assert len({tuple(message.data) for message in graph.wait_for_more(right, 40)[20:]}) == 1
+        end()
+        operator.bend(angle)
+        wait_for_elbows(graph, states, -angle, -angle / 2)
+
+    def calibrate():
+        operator.calibration.publish(String(data="calibrating"))
+        graph.wait_for_status("teleop", "calibration")
+        operator.bend(2.0)
+
+    holds_then_follows("stale", lambda: setattr(operator, "angles", None), lambda: None, 0.4)
+    holds_then_follows("not finite", lambda: operator.bend(np.nan), lambda: None, 1.2)
+    holds_then_follows(
+        "calibration", calibrate, lambda: operator.calibration.publish(String(data="calibrated")), 0.6
+    )
+
+    operator.sigmas = {"left_elbow_flexion": 1.0}
+    graph.wait_for_status("teleop", "Holding left_elbow: too uncertain")
+    operator.bend(1.0)
+    wait_for_elbows(graph, states, -0.6, -0.5)
+    operator.sigmas = {}
+    wait_for_elbows(graph, states, -1.0, -0.5)
+
+    swaps = graph.node.create_timer(
+        0.1, lambda: operator.info.publish(EstimatorInfo(name="other", rate=60.0))
+    )
+    graph.wait_for_status("teleop", "the estimator has changed")
+    swaps.cancel()
+    graph.wait_for_status("teleop", "Following")
+
+    robot.send_signal(signal.SIGINT)
+    graph.wait_for_status("teleop", "Disengaged: no fresh state of the robot")
+    assert robot.wait(30) == 0
+    assert not graph.call(SetBool, "engage", SetBool.Request(data=True)).success
+
+    # What joint_trajectory_controller checks before it accepts a trajectory.
+    for message in left:
+        (point,) = message.points
+        assert message.joint_names == LEFT_ARM and nanoseconds(message) == 0
+        assert len(point.positions) == 5 and not (point.velocities or point.accelerations or point.effort)
+        assert point.time_from_start.sec + point.time_from_start.nanosec > 0
+    for commands in ([message.points[0].positions for message in left], [message.data for message in right]):
+        steps = np.abs(np.diff(commands, axis=0))
+        assert np.isfinite(commands).all() and (steps <= MAX_STEP).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("controllers: {arm: {joints: {a: left_elbow}}}", "Unknown human angle 'left_elbow'"),
+        ("controllers: {my-arm: {joints: {a: head_twist}}}", "need ROS names"),
+        ("robot: /\ncontrollers: {arm: {joints: {a: head_twist}}}", "would share /joint_states"),
+    ],
+)
+def test_a_bad_mapping_ends_it_with_a_message(graph, tmp_path, text, message):
+    (tmp_path / "mapping.yaml").write_text(text)
+    process = graph.start("teleop", mapping=tmp_path / "mapping.yaml")
+    assert process.wait(60) == 2
+    assert message in graph.output(process) and "Traceback" not in graph.output(process)
+
+
+def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
+    yourdfpy = pytest.importorskip("yourdfpy")
+    states = graph.collect(JointState, "operator/robot/joint_states")
+    human = graph.collect(JointState, "operator/joint_states")
+    descriptions = graph.collect(String, "operator/robot/robot_description", LATCHED)
+    fixed = graph.collect(TFMessage, "/tf_static", LATCHED)
+    graph.launch("demo", teleop=True, namespace="operator", composed=True)
+    namespace = ("--ros-args", "-r", "__ns:=/operator")
+    graph.wait(lambda: states and human and graph.latest_statuses().get("/operator/teleop") == "Disengaged")
+    engaging = graph.run("python", ROOT / "examples" / "engage.py", *namespace)
+    assert engaging.wait(60) == 0
+
+    def mirrored(side):
+        bend = position(human[-1], f"{side}_elbow_flexion")
+        return bend > 0.8 and abs(position(states[-1], f"{side}_elbow") + bend) < 0.1
+
+    graph.wait(lambda: mirrored("right"), "the right arm to follow", timeout=90)
+    graph.wait(lambda: mirrored("left"), "the left arm to follow", timeout=90)
+
+    moving = graph.collect(TFMessage, "/tf")
+    disengaging = graph.run("python", ROOT / "examples" / "engage.py", "off", *namespace)
+    assert disengaging.wait(60) == 0 and "Disengaged" in graph.output(disengaging)
+    graph.wait(lambda: states[-1].position == states[-20].position, "the robot to stand still")
+    model = yourdfpy.URDF.load(io.BytesIO(descriptions[0].data.encode()), load_meshes=False)
+    model.update_cfg(dict(zip(states[-1].name, states[-1].position, strict=True)))
+    moving.clear()
+    own = graph.wait(
+        lambda: [m for m in list(moving) if m.transforms[0].child_frame_id.startswith("operator/robot/")]
+    )
+    for entry in own[-1].transforms:
+        q, expected = (
+            entry.transform.rotation,
+            model.get_transform(entry.child_frame_id, entry.header.frame_id),
+        )
+        np.testing.assert_allclose(
+            matrix_from_quaternion(np.array([q.w, q.x, q.y, q.z])), expected[:3, :3], atol=1e-6
+        )
+    links = {
+        (entry.header.frame_id, entry.child_frame_id) for message in fixed for entry in message.transforms
+    }
+    assert ("operator/odom", model.base_link) in links
+
+    subscriber = graph.run("python", ROOT / "examples" / "minimal_subscriber.py", *namespace)
+    graph.wait(lambda: "right_elbow_flexion" in graph.output(subscriber), "the minimal subscriber")
+    subscriber.send_signal(signal.SIGINT)
+    assert subscriber.wait(30) == 0 and "Traceback" not in graph.output(subscriber)
