@@ -11,10 +11,11 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.skeleton import rest_joints
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.view.figure import Figure
 from sparse_pose_ros.view.robot import Robot
 from sparse_pose_ros.view.stage import WORLD, Stage
-from sparse_pose_ros.view.text import STALE, Health, banner, health_table, legend
+from sparse_pose_ros.view.text import banner, health_table, legend
 
 _POSE_LIFETIME = 0.5  # Seconds, as are the next two.
 _HEALTH_LIFETIME = 3.0
@@ -22,6 +23,7 @@ _NOTICE_LIFETIME = 10.0
 _TRUTHS_KEPT = 300  # Enough to find the instant of a pose that was made with look-ahead.
 _OVER, _IN_PLACE, _HIDDEN = "over the body", "where it is", "hidden"
 _NO_ESTIMATOR = "(none running)"
+_NO_NEWS = {"sensors": Health(Level.WARN, "no news from the calibrator")}
 
 
 class LiveView:
@@ -123,10 +125,15 @@ class LiveView:
             self._status.content = banner("Tracking." if pose else "No poses are arriving.", urgent=not pose)
         if now > self._notice_until:
             self._notice.content = ""
-        self._health_table.content = health_table(
-            health if now < until else Health(health.name, STALE, "no news")
-            for health, until in self._health.values()
-        )
+        rows = {name: health for name, (health, until) in self._health.items() if now < until}
+        self._health_table.content = health_table(rows or _NO_NEWS)
+
+    def forget(self) -> None:
+        """Clear what would be out of date when somebody next looks."""
+        self._pose_until = self._truth_until = 0.0
+        self._clicks.clear()
+        self._health.clear()
+        self.draw()
 
     def _truth_for(self, pose: Pose | None) -> Pose | None:
         self._ghost_mode.visible = True

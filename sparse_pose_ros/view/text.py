@@ -1,22 +1,12 @@
 """The pieces of HTML in the side panel. All text from outside is escaped."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from html import escape
-from typing import NamedTuple
 
 from sparse_pose_ros.body.uncertainty_shapes import COLOUR_ANGLES, COLOURS
+from sparse_pose_ros.sensing.health import Health, Level
 
-OK, WARNING, ERROR, STALE = range(4)
-"""The levels of diagnostic_msgs/DiagnosticStatus."""
-_LEVEL_COLOURS = {OK: "#26a65b", WARNING: "#e6a100", ERROR: "#d92b2b"}
-
-
-class Health(NamedTuple):
-    """How one sensor or node is doing."""
-
-    name: str
-    level: int
-    message: str
+_LEVEL_COLOURS = {Level.OK: "#26a65b", Level.WARN: "#e6a100", Level.ERROR: "#d92b2b"}
 
 
 def _block(content: str, style: str = "") -> str:
@@ -35,13 +25,12 @@ def banner(text: str, *, urgent: bool = False) -> str:
     return _block(escape(text), style if urgent else "")
 
 
-def health_table(rows: Iterable[Health]) -> str:
-    """A coloured dot, a name and a message for each."""
+def health_table(rows: Mapping[str, Health]) -> str:
+    """A coloured dot, the name and the message of each."""
     return _block(
         "".join(
-            f'<div data-level="{level}">{_dot(_LEVEL_COLOURS.get(level, "#999"))} <b>{escape(name)}</b> '
-            f"{escape(message)}</div>"
-            for name, level, message in rows
+            f"<div>{_dot(_LEVEL_COLOURS[health.level])} <b>{escape(name)}</b> {escape(health.message)}</div>"
+            for name, health in rows.items()
         )
     )
 
