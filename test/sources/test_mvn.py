@@ -33,7 +33,7 @@ def test_a_recording_arrives_as_rep_145(kind, long, request):
     recording, latest = recording_to_stream(kind, request), 0.0
     with connected(long=long) as (source, streamer):
         for row in range(0, rows_of(recording), 8):
-            streamer.send_raw(streamer.frame(recording, row))
+            streamer.send_raw(streamer.frame(recording, row, row))
             samples = read_until(source, len)
             (stamp,) = {sample.time for sample in samples}
             assert len(samples) == 6 and stamp > latest

@@ -122,11 +122,10 @@ class MvnStreamer(_Device):
         fields = (counter, part, len(items), milliseconds, self.character, 23, 0, 0, 0, len(payload))
         return b"MXTP" + kind + struct.pack(">IBBIBBBBHH", *fields) + payload
 
-    def frame(self, recording, row):
-        """The datagram of one instant of a recording."""
+    def frame(self, recording, row, counter):
+        """One instant of a recording, as the datagram numbered `counter` of a 60 Hz stream."""
         items = [self.item(MVN_SEGMENTS[name], track, row) for name, track in recording.tracks.items()]
-        times = recording.tracks["pelvis"].time
-        return self.datagram(items, row, round((times[row] - times[0]) * 1000))
+        return self.datagram(items, counter, round(counter * 1000 / 60))
 
 
 def rows_of(recording):
