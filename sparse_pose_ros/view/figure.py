@@ -1,5 +1,6 @@
 """A posed body in the scene: solid with its uncertainty, or as a ghost."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import Array, about_axis, quaternion_from_matrix
-from sparse_pose_ros.body.shapes import COLOURS, body_parts
+from sparse_pose_ros.body.shapes import COLOURS, body_parts, relative_size
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED,
     JOINTS,
@@ -20,12 +21,14 @@ from sparse_pose_ros.body.skeleton import (
 from sparse_pose_ros.body.uncertainty_shapes import LIMBS, OPACITY, uncertainty_cones, unit_cone
 from sparse_pose_ros.view.skin import skin
 
-_GHOST = {"color": (150, 110, 230), "opacity": 0.3, "cast_shadow": False, "receive_shadow": False}
+_GHOST = {"color": (150, 110, 230), "opacity": 0.22, "cast_shadow": False, "receive_shadow": False}
 _GHOST_THICKNESS = 0.93  # So that it hides inside a body that agrees with it.
+_GAMMA = 2.2  # viser takes a batch's colours as linear, not as sRGB.
 _TOES = [PARENTS.index(ankle) for ankle in ANKLES]
 _TOE_HEIGHT = 0.02
 _MOST_ANKLE_BEND = np.radians(40)
 _RESHAPE = 0.02  # Metres by which a joint must move before the meshes are made again.
+_RESHAPE_PERIOD = 2.0  # Seconds. An estimator that infers the body's shape changes it in every frame.
 
 
 class Figure:
@@ -34,7 +37,8 @@ class Figure:
     def __init__(self, scene: Any, name: str, *, ghost: bool = False) -> None:
         self._scene, self._name, self._ghost = scene, name, ghost
         self._root = scene.add_frame(name, show_axes=False, visible=False)
-        self._joints: Array | None = None
+        self._joints = np.full((len(JOINTS), 3), np.inf)
+        self._built = -np.inf
         self._bones: list[Any] = []
         self._cones: Any = None
 
@@ -45,8 +49,15 @@ class Figure:
     def show(self, pose: Pose, joints: Array, *, uncertainty: bool = False) -> None:
         """Draw a pose that has its root, on the body with T-pose `joints` (24, 3)."""
         assert pose.position is not None
-        if self._joints is None or np.abs(joints - self._joints).max() > _RESHAPE:
+        if not 0.1 < relative_size(joints) < 10:
+            self.hide()
+            return
+        if (
+            np.abs(joints - self._joints).max() > _RESHAPE
+            and time.monotonic() - self._built > _RESHAPE_PERIOD
+        ):
             self._build(joints)
+        joints = self._joints
         local = all_joints(pose.rotations, pose.world_from_root)
         local[ANKLES] = ankles_on_floor(global_from_local(local), pose.position, joints)
         quaternions = quaternion_from_matrix(local)
@@ -58,14 +69,14 @@ class Figure:
             self._cones.batched_positions = cones.tip.astype(np.float32)
             self._cones.batched_wxyzs = quaternion_from_matrix(cones.rotation).astype(np.float32)
             self._cones.batched_scales = cones.scale.astype(np.float32)
-            self._cones.batched_colors = (255 * cones.colour).astype(np.uint8)
+            self._cones.batched_colors = (255 * cones.colour**_GAMMA).astype(np.uint8)
         self._cones.visible = uncertainty
         self._root.visible = True
 
     def _build(self, joints: Array) -> None:
         if self._bones:
             self._bones[0].remove()
-        self._joints, self._bones = joints, []
+        self._joints, self._bones, self._built = joints, [], time.monotonic()
         for name, parent, offset in zip(JOINTS, PARENTS, bone_offsets(joints), strict=True):
             above = self._name if parent < 0 else self._bones[parent].name
             self._bones.append(self._scene.add_frame(f"{above}/{name}", show_axes=False, position=offset))

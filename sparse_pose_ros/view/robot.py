@@ -12,7 +12,7 @@ from sparse_pose_ros.body.rotations import quaternion_from_matrix
 from sparse_pose_ros.errors import InputError, require
 
 _NAME = "/robot"
-_PLACE = (-0.3, -1.35, 0.0)
+_PLACE = (0.0, -1.45, 0.0)
 
 
 class Robot:

@@ -17,7 +17,8 @@ WORLD = "/world"
 """The scene node of the poses' world, which slides under the camera to keep the body in sight."""
 
 _PORTS_TRIED = 20
-_LEASH = 0.7  # Metres that the body can stray from the middle of the view.
+_LEASH = 0.5  # Metres that the body can stray from the middle of the view.
+_PULL = 0.02  # The share of that distance by which the view catches up in each frame.
 
 
 class Stage:
@@ -35,7 +36,7 @@ class Stage:
 
         self.gui.configure_theme(show_logo=False, show_share_button=False, brand_color=(64, 120, 189))
         camera = self.server.initial_camera
-        camera.position, camera.look_at, camera.fov = (3.9, 1.5, 1.7), (0.0, 0.15, 0.9), np.radians(38)
+        camera.position, camera.look_at, camera.fov = (3.7, 0.9, 1.55), (0.0, 0.1, 0.95), np.radians(38)
         self._world = self.scene.add_frame(WORLD, show_axes=False)
         self._centre = np.zeros(2)
         self.scene.add_grid(
@@ -54,8 +55,8 @@ class Stage:
     def follow(self, position: Array) -> None:
         """Keep the world's point `position` (3,) near the middle of the view."""
         away = position[:2] - self._centre
-        if (distance := np.linalg.norm(away)) > _LEASH:
-            self._centre += away * (1 - _LEASH / distance)
+        if (distance := float(np.linalg.norm(away))) > _LEASH / 4:
+            self._centre += away * max(1 - _LEASH / distance, _PULL)
             self._world.position = (*-self._centre, 0.0)
 
     def close(self) -> None:

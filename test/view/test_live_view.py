@@ -1,0 +1,48 @@
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sources.routine import demo_routine
+from sparse_pose_ros.sources.simulation import true_poses
+from sparse_pose_ros.view.live import LiveView
+from sparse_pose_ros.view.stage import Stage
+from sparse_pose_ros.view.text import banner, health_table
+
+pytest.importorskip("viser")
+
+TRUTH = true_poses(demo_routine(), np.arange(14.0, 15.5, 0.1))
+
+
+@pytest.fixture
+def stage(monkeypatch):
+    monkeypatch.setattr("sparse_pose_ros.view.live._POSE_LIFETIME", 600)
+    with closing(Stage("test", 0)) as stage:
+        yield stage
+
+
+def test_the_ghost_is_the_truth_of_the_poses_own_instant_and_the_view_follows(stage):
+    view = LiveView(stage, print, print)
+    for index in range(len(TRUTH)):
+        view.add_truth(TRUTH[index])
+    view.set_pose(replace(TRUTH[5], position=np.array([30.0, 40.0, 1.0])))
+    view.draw()
+    node = stage.scene.get_handle_by_name
+    assert node("/world/ghost/pelvis").position == pytest.approx([30, 40, TRUTH.position[5, 2]])
+    assert np.linalg.norm(node("/world").position + np.array([30, 40, 0])) < 0.6
+    view.forget()
+    assert not node("/world/body").visible and not node("/world/ghost").visible
+
+
+def test_a_body_of_no_size_is_not_drawn(stage):
+    view = LiveView(stage, print, print)
+    view.set_pose(replace(TRUTH[0], joints=np.zeros((24, 3))))
+    view.draw()
+    assert not stage.scene.get_handle_by_name("/world/body").visible
+
+
+def test_text_from_outside_is_shown_as_text():
+    for html in (banner("<i>"), health_table({"<i>": Health(Level.ERROR, "<i>")})):
+        assert "<i>" not in html and "&lt;i&gt;" in html
