@@ -16,9 +16,9 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
-from sparse_pose_ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.nodes.base import LATCHED, BaseNode, Report, run_nodes, waited_since
 from sparse_pose_ros.nodes.messages import seconds_of
-from sparse_pose_ros.nodes.parameters import Spec, config_folder
+from sparse_pose_ros.nodes.parameters import config_folder
 from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.teleop.mapping import read_mapping
 from sparse_pose_ros.teleop.session import Command, Session
@@ -26,10 +26,10 @@ from sparse_pose_ros.teleop.session import Command, Session
 COMMAND_TYPES = {"joint_trajectory": JointTrajectory, "forward_position": Float64MultiArray}
 EXAMPLE_MAPPING = "teleop.yaml"
 
-_MAPPING = Spec("", "The YAML that maps human angles to the robot's joints. Empty means the example robot's.")
 # Neither an old pose nor an old command may wait in a queue.
 _NEWEST_POSE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _NEWEST_COMMAND = QoSProfile(depth=1)
+_RECENT_STATES = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)  # A robot may send in parts.
 
 
 class Teleop(BaseNode):
@@ -37,7 +37,7 @@ class Teleop(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("teleop")
-        given = self.declare("mapping", _MAPPING)
+        given = self.setting("mapping")
         path = Path(given).expanduser() if given else config_folder() / EXAMPLE_MAPPING
         self._mapping = mapping = read_mapping(path)
         self._session = Session(mapping)
@@ -56,7 +56,7 @@ class Teleop(BaseNode):
                 f"The operator and the robot would share {self.resolve_topic_name(robot_states)}. "
                 "Run the operator's graph and this node in a namespace of their own."
             )
-        self.create_subscription(JointState, robot_states, self._on_robot, ANY_PUBLISHER)
+        self.create_subscription(JointState, robot_states, self._on_robot, _RECENT_STATES)
         self.create_subscription(
             String, mapping.robot_topic("robot_description"), self._on_description, LATCHED
         )

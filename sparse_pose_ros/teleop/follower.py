@@ -36,9 +36,9 @@ class Follower:
         wanted = np.clip(np.clip(wanted, behind, ahead), self.command - reach, self.command + reach)
         self.command = np.clip(wanted, self._lower, self._upper)
 
-    def lagging(self, measured: Array) -> Array:
-        """(N,) whether the robot is as far from each command as it may be."""
-        return self._distance(measured) >= self._max_lag * (1 - 1e-6)
+    def lag(self, measured: Array) -> Array:
+        """(N,) how far the robot is from each command, as a share of what is allowed."""
+        return self._distance(measured) / self._max_lag
 
     def travel_time(self, measured: Array) -> Array:
         """(N,) seconds that the robot needs to reach each command at its velocity limit."""

@@ -13,9 +13,9 @@ from sparse_pose_ros.teleop.human import Operator
 from sparse_pose_ros.teleop.limits import Limit, read_limits
 from sparse_pose_ros.teleop.mapping import Mapping
 
-GIVE_UP_AFTER = 1.0
-"""Seconds for which the robot may be silent or fail to follow. It may then be anywhere, or be stopped on
-purpose, so only a person engages again."""
+MAX_SILENCE, MAX_TIME_BEHIND = 3.0, 1.0
+"""Seconds for which the robot may be silent, or fail to follow. It may then have been stopped on purpose,
+so only a person engages again."""
 
 _LIMIT_TOLERANCE = 0.005
 """The share of its range by which a joint may be measured beyond a limit on engaging."""
@@ -45,7 +45,8 @@ class Session:
         self._follower: Follower | None = None
         self._gave_up: str | None = None
         self._stepped_at = -math.inf
-        self._kept_up_at = np.zeros(len(self._names))
+        self._time_behind = np.zeros(len(self._names))
+        self._unseen = False
 
     @property
     def engaged(self) -> bool:
@@ -78,25 +79,23 @@ class Session:
         self._follower = Follower(
             self._measured, self._limits, self._mapping.ramp_time, self._mapping.max_lag
         )
-        self._kept_up_at[:], self._stepped_at, self._gave_up = now, now, None
+        self._time_behind[:], self._unseen, self._stepped_at, self._gave_up = 0.0, False, now, None
 
     def disengage(self, reason: str | None = None) -> None:
         """Stop commanding. The controllers keep their last command."""
-        self._follower, self._gave_up = None, reason
+        self._follower, self._gave_up = None, reason and f"{reason} (engage again to go on)"
 
     def step(self, now: float) -> dict[str, Command]:
-        """The next command of each controller, or none while disengaged. Call it at the mapping's rate."""
+        """Each controller's next command, if engaged and the robot's state is fresh. Call it at the rate."""
         if self._follower is None:
             return {}
         follower, period = self._follower, 1 / self._mapping.rate
-        self._kept_up_at[~follower.lagging(self._measured)] = now
-        if reason := self._robot_silent(now, GIVE_UP_AFTER) or self._robot_behind(GIVE_UP_AFTER):
-            self.disengage(reason)
-            return {}
         # A late step covers no more ground than a punctual one.
         dt, self._stepped_at = min(max(now - self._stepped_at, 0.0), period), now
         held = self.operator.uncertain | self.operator.take_jumps() | bool(self._reason_to_hold(now))
         follower.step(self.operator.target, held, self._measured, dt)
+        if not self._watch_robot(follower.lag(self._measured), dt, now):
+            return {}
 
         commands, start = {}, 0
         travel_time = follower.travel_time(self._measured)
@@ -118,6 +117,20 @@ class Session:
         if reason := self._robot_behind(self._mapping.timeout):
             return False, f"Waiting: {reason}"
         return True, "Following" if self._follower.progress.min() == 1 else "Ramping"
+
+    def _watch_robot(self, lag: Array, dt: float, now: float) -> bool:
+        """Whether the robot may be commanded. One that is not seen may be restarting, somewhere else."""
+        was_unseen, self._unseen = self._unseen, bool(self._robot_silent(now, self._mapping.timeout))
+        if self._unseen:
+            reason = self._robot_silent(now, MAX_SILENCE)
+        elif was_unseen and (displaced := lag > 1.001).any():
+            reason = f"the robot moved {self._list(displaced)} while it was silent"
+        else:
+            self._time_behind = np.where(lag > 0.999, self._time_behind + dt, 0.0)
+            reason = self._robot_behind(MAX_TIME_BEHIND)
+        if reason:
+            self.disengage(reason)
+        return self.engaged and not self._unseen
 
     def _obstacle(self, now: float) -> str | None:
         """Why it cannot engage."""
@@ -142,7 +155,7 @@ class Session:
         return f"no fresh state of {which} on {self._mapping.robot_topic('joint_states')}"
 
     def _robot_behind(self, longer_than: float) -> str | None:
-        behind = self._stepped_at - self._kept_up_at > longer_than
+        behind = self._time_behind > longer_than
         return f"the robot does not follow with {self._list(behind)}" if behind.any() else None
 
     def _list(self, chosen: Array) -> str:

@@ -52,7 +52,7 @@ class Rig:
             if commands := self.session.step(self.now):
                 self.check(commands, dt)
                 self.robot = self.last if obeys else self.robot
-            assert bool(commands) == self.session.engaged
+            assert bool(commands) == (self.session.engaged and "no fresh state" not in self.status)
         return self.robot.tolist()
 
     def check(self, commands, dt):
@@ -177,10 +177,18 @@ def test_a_jump_of_the_pose_is_ramped_not_chased():
 )
 def test_a_lost_or_stopped_robot_disengages_it_for_good(fault, message):
     rig = Rig().engage()
-    rig.run(3, BENT, **fault)
+    rig.run(4, BENT, **fault)
     assert rig.last[0] >= 0.3 - MAPPING.max_lag
     rig.run(1, BENT)
     assert rig.status.startswith("Disengaged") and message in rig.status
+
+
+def test_a_robot_that_comes_back_elsewhere_is_not_sent_the_old_command():
+    rig = Rig().engage()
+    rig.run(0.5, reports=False)
+    rig.robot = np.array([-1.5, 0.1, 0.0])
+    assert rig.run(0.5) == [-1.5, 0.1, 0.0]
+    assert "moved elbow while it was silent" in rig.status
 
 
 def test_a_trajectory_leaves_a_lagging_robot_time_to_keep_its_velocity_limit():
@@ -197,7 +205,7 @@ def test_other_limits_disengage_it_and_the_same_do_not():
     rig.session.observe_description(URDF + "\n")
     assert rig.session.engaged
     rig.session.observe_description(URDF.replace("0.5", "0.2"))
-    assert rig.status == "Disengaged: the robot's URDF changed"
+    assert rig.status == "Disengaged: the robot's URDF changed (engage again to go on)"
 
 
 HUMAN = st.sampled_from([*BENT, "left_shoulder_swing", "left_shoulder_abduction", "left_shoulder_rotation"])
