@@ -11,7 +11,7 @@ height:
   range: [0.5, 2.6]
   description: The wearer's height in metres.
 frame_prefix:
-  nodes: [imu_source, calibrator, estimator, body_publisher]
+  nodes: [imu_source, calibrator, estimator, body_publisher, example_robot]
   default: ""
   description: Put in front of every frame and link name. The launch files default to "<namespace>/".
 
@@ -65,3 +65,22 @@ estimator:
   default: stream
   writable: true
   description: A plugin's name, module:Class or a model file, with any options after commas.
+
+viewer_port:
+  nodes: [viewer]
+  default: 8080
+  range: [0, 65535]
+  description: The browser view's port on loopback; if it is busy, the next free one.
+robot_description_topic:
+  nodes: [viewer]
+  default: ""
+  description: A robot's URDF, to draw that robot beside the person.
+robot_joint_states_topic:
+  nodes: [viewer]
+  default: ""
+  description: That robot's joint states.
+
+mapping:
+  nodes: [teleop]
+  default: ""
+  description: The YAML that maps human angles to a robot's joints. Empty means the example robot's.

@@ -1,7 +1,6 @@
 """The demo: simulated sensors, or a recording, to a moving body."""
 
 from launch import LaunchDescription
-
 from sparse_pose_ros.nodes.launching import launch_description
 
 

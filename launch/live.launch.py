@@ -1,7 +1,6 @@
 """Real sensors, described by config:=YAML, to a moving body."""
 
 from launch import LaunchDescription
-
 from sparse_pose_ros.nodes.launching import launch_description
 
 

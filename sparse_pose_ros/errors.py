@@ -27,3 +27,15 @@ def require(module: str, extra: str) -> ModuleType:
             f"This needs {module}, which could not be imported ({error}). "
             f"In a clone of sparse_pose_ros, run: pip install '.[{extra}]'"
         ) from error
+
+
+def require_ros(purpose: str) -> None:
+    """Say how to get ROS if the built package cannot be imported."""
+    try:
+        importlib.import_module("rclpy")
+        importlib.import_module("sparse_pose_ros.msg")
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs ROS 2 and the built package ({error}). Source the workspace or, in a clone of "
+            "sparse_pose_ros, put ./run in front of the command."
+        ) from error

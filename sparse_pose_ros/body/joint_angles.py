@@ -57,20 +57,37 @@ _PARENT_LINK_FROM_BONE = LINK_FROM_BONE[[PARENTS[joint] for joint in ESTIMATED]]
 _BONE_FROM_LINK = inverse(LINK_FROM_BONE[ESTIMATED])
 
 
-def _euler_form() -> tuple[Array, Array, Array]:
-    """`before`, `after` and `offset` such that before · R · after = Rx(q₁) · Ry(q₂ + offset) · Rz(q₃)."""
+def _linear_parts() -> tuple[Array, Array, Array]:
+    """Most of the way to angles and their derivatives is linear in the rotation R, and is done as one product.
+
+    With constant turns before and after, M = before · R · after = Rx(q₁) · Ry(q₂ + offset) · Rz(q₃). Returns
+    the (15, 9, 12) map from R to three sines, three cosines (each pair up to a common factor, and counted
+    from the angle's centre; the second cosine is left out) and the first two rows of the Jacobian times
+    cos² and cos of the middle angle; then the (45,) centres, and the (15, 3) constant part of the third row.
+    """
     first, second, third = AXES.swapaxes(0, 1)
     basis = np.stack([first, second, np.cross(first, second)], axis=1)
     along = np.einsum("jik,jk->ji", basis, third)
     offset = np.arctan2(along[:, 0], along[:, 2])
-    return basis @ _PARENT_LINK_FROM_BONE, _BONE_FROM_LINK @ inverse(basis) @ about_axis(1, offset), offset
+    after = _BONE_FROM_LINK @ inverse(basis) @ about_axis(1, offset)
+    m = np.einsum("jab,jcd->adjbc", basis @ _PARENT_LINK_FROM_BONE, after).reshape(3, 3, -1, 9)
+    # A left-handed triple of axes puts q₂ + offset beyond a quarter turn, where its cosine is negative.
+    sign = np.sign(np.cos(offset))[:, None]
+    centres = _CENTRE.reshape(-1, 3).copy()
+    turn = np.exp(-1j * centres) * sign
+    outer = (m[2, 2] - 1j * m[1, 2]) * turn[:, :1], (m[0, 0] - 1j * m[0, 1]) * turn[:, 2:]
+    angles = [outer[0].imag, m[0, 2] * sign, outer[1].imag, outer[0].real, 0 * m[0, 2], outer[1].real]
+    x, y, z = (after[:, None, :, axis] for axis in range(3))
+    m00, m01 = m[0, 0, ..., None], m[0, 1, ..., None]
+    rows = [m00 * x + m01 * y, (m00 * y - m01 * x) * sign[..., None]]
+    centres[:, 1] = -np.arctan(np.tan(offset))
+    return np.concatenate([np.stack(angles, axis=-1), *rows], axis=-1), centres.ravel(), z[:, 0]
 
 
-_BEFORE, _AFTER, _OFFSET = _euler_form()
-# Left-handed triples put q₂ + offset beyond a quarter turn, where its cosine is negative.
-_COSINE_SIGN = np.sign(np.cos(_OFFSET))
-_SHIFT = np.stack([0 * _OFFSET, _OFFSET, 0 * _OFFSET], axis=1).ravel() + LIMITS[:, 0]
-_LOCKED = 1e-6
+_PARTS, _ZEROS, _THIRD_ROW = _linear_parts()
+_HANDEDNESS = np.sign(np.linalg.det(AXES))[:, None]
+_LOCKED = 1e-4
+_NUDGE = 3 * _LOCKED * (AXES[:, 1, None] @ LINK_FROM_BONE[ESTIMATED])[:, 0]
 
 
 def link_rotations(rotations: Array) -> Array:
@@ -85,31 +102,31 @@ def rotations_from_angles(angles: Array) -> Array:
     return inverse(_PARENT_LINK_FROM_BONE) @ link @ inverse(_BONE_FROM_LINK)
 
 
-def angles_and_jacobian(rotations: Array) -> tuple[Array, Array]:
-    """Angles (..., 45) of (..., 15, 3, 3), and their derivative (..., 15, 3, 3) by δ in R · exp(δ)."""
-    m = _BEFORE @ rotations @ _AFTER
-    cos_cos, cos_sin, sin = m[..., 0, 0], -m[..., 0, 1], m[..., 0, 2]
-    cos = np.maximum(np.hypot(cos_cos, cos_sin), _LOCKED) * _COSINE_SIGN
-    third = np.arctan2(cos_sin * _COSINE_SIGN, cos_cos * _COSINE_SIGN)
-    cos3, sin3 = np.cos(third), np.sin(third)
-    angles = np.empty(m.shape[:-1])
-    # The first angle is read after undoing the third, so the three agree even in gimbal lock.
-    angles[..., 0] = np.arctan2(
-        m[..., 2, 0] * sin3 + m[..., 2, 1] * cos3, m[..., 1, 0] * sin3 + m[..., 1, 1] * cos3
-    )
-    angles[..., 1] = np.arctan2(sin, cos)
-    angles[..., 2] = third
-    rates = np.zeros(m.shape)
-    rates[..., 0, 0], rates[..., 0, 1] = cos3 / cos, -sin3 / cos
-    rates[..., 1, 0], rates[..., 1, 1] = sin3, cos3
-    rates[..., 2, :] = _Z - sin[..., None] * rates[..., 0, :]
-    wrapped = (angles.reshape(*angles.shape[:-2], -1) - _SHIFT) % (2 * np.pi) + LIMITS[:, 0]
-    return wrapped, rates @ inverse(_AFTER)
-
-
 def angles_of(rotations: Array) -> Array:
     """Angles (..., 45) of the local rotations (..., 15, 3, 3)."""
-    return angles_and_jacobian(rotations)[0]
+    return _solve(rotations)[0]
+
+
+def angles_and_jacobian(rotations: Array) -> tuple[Array, Array]:
+    """Angles (..., 45) of (..., 15, 3, 3), and their derivative (..., 15, 3, 3) by δ in R · exp(δ)."""
+    angles, parts = _solve(rotations)
+    cos = parts[..., 4:5]
+    first = parts[..., 6:9] / (cos * cos)
+    rows = first, parts[..., 9:] / cos, _THIRD_ROW - (_HANDEDNESS * parts[..., 1:2]) * first
+    return angles, np.concatenate(rows, axis=-1).reshape(rotations.shape)
+
+
+def _solve(rotations: Array, nudge: bool = True) -> tuple[Array, Array]:
+    leading = rotations.shape[:-3]
+    parts = (rotations.reshape(*leading, -1, 1, 9) @ _PARTS)[..., 0, :]
+    cos = np.hypot(parts[..., 0], parts[..., 3], out=parts[..., 4])
+    if cos.min(initial=1) < _LOCKED:
+        # In gimbal lock rounding decides how the first and third angle share the turn, and they would not
+        # agree. So the joint is moved off the lock, by a fiftieth of a degree.
+        if nudge:
+            return _solve(rotations @ matrix_from_rotvec((cos < _LOCKED)[..., None] * _NUDGE), nudge=False)
+        np.maximum(cos, _LOCKED, out=cos)
+    return np.arctan2(parts[..., :3], parts[..., 3:6]).reshape(*leading, -1) + _ZEROS, parts
 
 
 def angles_with_covariance(rotations: Array, covariance: Array) -> tuple[Array, Array]:

@@ -109,6 +109,13 @@ def bone_offsets(joints: Array) -> Array:
     return joints - joints[..., (0, *PARENTS[1:]), :]
 
 
+def leg_scale(joints: Array) -> float:
+    """The leg length of the body with rest `joints` (24, 3), over that of the body of DEFAULT_HEIGHT."""
+    leg = [JOINTS.index("left_knee"), JOINTS.index("left_ankle")]
+    own, default = (np.linalg.norm(bone_offsets(body)[leg], axis=1).sum() for body in (joints, _REST_JOINTS))
+    return float(own / default)
+
+
 def joint_positions(world_from_bone: Array, joints: Array) -> Array:
     """(..., 24, 3) positions relative to the pelvis, from global rotations and rest `joints` (..., 24, 3)."""
     positions = rotate(world_from_bone[..., (0, *PARENTS[1:]), :, :], bone_offsets(joints))

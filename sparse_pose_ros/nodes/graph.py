@@ -30,7 +30,7 @@ _OWN_ARGUMENTS = {
     "teleop": Spec(False, "Add the example robot and a teleop node for it, disengaged."),
     "use_sim_time": Spec(False, "Follow /clock."),
 }
-_PATHS = ("config", "recording", "calibration_file", "record")
+_PATHS = ("config", "recording", "calibration_file", "record", "mapping")
 
 
 @dataclass

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from launch import LaunchContext, LaunchDescription
 from sparse_pose_ros.nodes.graph import arguments_of, describe
 from sparse_pose_ros.nodes.parameters import BAD_INPUT, PACKAGE
 

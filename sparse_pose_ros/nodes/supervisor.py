@@ -17,13 +17,14 @@ _MOST_QUICK_DEATHS = 5
 _QUICK = 3.0
 
 
-def start(process: Process) -> subprocess.Popen[bytes]:
-    """Start one process of the graph."""
+def start(process: Process, quiet: bool = False) -> subprocess.Popen[bytes]:
+    """Start one process of the graph; if `quiet`, it logs only errors."""
     executable = Path(get_package_prefix(process.package)) / "lib" / process.package / process.executable
     environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", "PYTHONUNBUFFERED": "1"} | dict(
         os.environ
     )
-    return subprocess.Popen([executable, *process.arguments], stdin=subprocess.DEVNULL, env=environment)
+    command = [str(executable), *process.arguments, *(["--log-level", "error"] if quiet else [])]
+    return subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment)
 
 
 def stop(children: list[subprocess.Popen[bytes]]) -> None:

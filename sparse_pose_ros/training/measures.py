@@ -41,6 +41,8 @@ class Errors:
     """(N, 15, 3) radians: log(estimatedᵀ · true) of the local rotations."""
     covariance: Array
     """(N, 15, 3, 3) what the estimator said of `local`."""
+    trailing: Array
+    """(N - 2, 2) sums over joints of position error · true velocity, and of true velocity²."""
 
     @classmethod
     def joined(cls, parts: list["Errors"]) -> "Errors":
@@ -71,6 +73,11 @@ class Errors:
             "coverage": float((self.mahalanobis < CHI_SQUARED_90).mean() * 100),
         }
 
+    def lag(self) -> float:
+        """Seconds by which the estimate trails: the shift in time that best explains its position errors."""
+        along, speed = self.trailing.sum(axis=0)
+        return float(-along / speed)
+
     def sharpness(self) -> Array:
         """(4,) for upper arms and thighs: the local error of the most uncertain tenth over the least's."""
         limbs = [ESTIMATED.index(joint) for joint in SIP_JOINTS]
@@ -92,6 +99,10 @@ def compare(poses: Poses, take: Take) -> Errors:
     def jerk(points: Array) -> Array:
         return np.linalg.norm(np.diff(points, 3, axis=0), axis=-1).mean(axis=1) * rate**3
 
+    velocity = (true_positions[2:] - true_positions[:-2]) * rate / 2
+    trailing = np.stack(
+        [((positions - true_positions)[1:-1] * velocity).sum(axis=(1, 2)), (velocity**2).sum(axis=(1, 2))], 1
+    )
     return Errors(
         poses.time,
         np.degrees(angle_between(estimated[:, ESTIMATED], true[:, ESTIMATED])),
@@ -101,6 +112,7 @@ def compare(poses: Poses, take: Take) -> Errors:
         jerk(true_positions),
         rotvec_from_matrix(inverse(poses.rotations) @ local_from_global(true)[:, ESTIMATED]),
         poses.covariance.astype(float),
+        trailing,
     )
 
 

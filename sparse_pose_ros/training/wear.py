@@ -56,14 +56,17 @@ class Take:
     """(24, 3) T-pose."""
 
 
-def wear_sensors(excerpt: Excerpt, needs: Needs, wear: Wear, rng: np.random.Generator) -> Take:
+def wear_sensors(
+    excerpt: Excerpt, needs: Needs, wear: Wear, rng: np.random.Generator, redefined: Array | None = None
+) -> Take:
     """The take of an excerpt sampled at `needs.rate`, less its first and last instant.
 
     Keypoints, if needed, are the true joint centres: a camera's faults are the caller's to add.
+    `redefined` (24, 3, 3) turns each bone's axes, for sensors and truth alike, without moving the body.
     """
     count = len(needs.sensors)
     positions = excerpt.positions()
-    bones = excerpt.world_from_bone
+    bones = excerpt.world_from_bone if redefined is None else excerpt.world_from_bone @ redefined
     if wear.forearm_twist is not None:
         bones = _twist_forearms(bones, np.radians(wear.forearm_twist), rng)
     offsets = usual_offsets(needs.sensors)

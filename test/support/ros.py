@@ -106,6 +106,10 @@ class Graph:
         self.node.create_subscription(kind, topic, lambda message: received.append(message), qos)
         return received
 
+    def unsubscribe(self, subscription):
+        """End a subscription, on the thread that spins."""
+        self._executor.create_task(self.node.destroy_subscription, subscription)
+
     def wait(self, condition, what="the condition", timeout=DEADLINE):
         """The condition's value, once it is true."""
         deadline = time.monotonic() + timeout

@@ -19,8 +19,9 @@ _TIME_CONSTANTS = np.array([0.06, 0.25, 1.0])
 SMOOTHING = (1 - np.exp(-1 / (NEEDS.rate * _TIME_CONSTANTS))).astype(np.float32)
 POINTING = np.eye(3, dtype=np.float32)[[2, 2, 0, 0, 1, 1]]
 """(S, 3) the axis of each bone whose history is kept: forward for pelvis and head, lengthwise for limbs."""
-HISTORY_SHAPE = (SENSORS, 2, len(SMOOTHING), 3)
-"""For each sensor, that axis and the acceleration, averaged over each time constant, in the world's axes."""
+VECTORS_SHAPE = (SENSORS, 4, 3, 3)
+"""For each sensor, as rows in the world's axes: its bone's axes now; those of the frame before; and the
+pointing axis and the acceleration, each averaged over the three time constants."""
 
 
 def sequence_inputs(frames: Frames, every: slice) -> dict[str, Array]:
@@ -38,10 +39,11 @@ def sequence_inputs(frames: Frames, every: slice) -> dict[str, Array]:
         for gain in SMOOTHING
     ]
     previous = np.maximum(np.arange(len(frames))[every] - 1, 0)
+    averages = np.stack(history, axis=3)
+    axes = inverse(np.stack([world_from_bone[every], world_from_bone[previous]], axis=2))
     return {
         "world_from_root": frames.world_from_root[every],
         "world_from_bone": world_from_bone[every],
-        "previous": world_from_bone[previous],
-        "history": np.stack(history, axis=3),
+        "vectors": np.concatenate([axes, averages], axis=2).reshape(len(axes), -1, 3),
         "valid": present[every],
     }

@@ -14,20 +14,20 @@ _FASTEST = np.radians(20) / 60
 class HeadingCorrector:
     """The network says how far each sensor still seems turned; this follows that with an offset and a rate."""
 
-    def __init__(self) -> None:
-        self.correction = np.tile(np.eye(3, dtype=np.float32), (SENSORS, 1, 1))
-        """(S, 3, 3) turns about the vertical."""
+    def __init__(self, correction: Array) -> None:
+        """`correction` (S, 3, 3) is kept up to date with the turns about the vertical, as they act on rows."""
+        self._correction = correction
         self._offset = np.zeros(SENSORS)
         self._rate = np.zeros(SENSORS - 1)
         self._frames = 0
 
     def update(self, heading: Array, valid: Array) -> None:
-        """Take the network's (2, S - 1) estimates and their spread, in radians, of a body that moves."""
+        """Take the network's S - 1 estimates, then their S - 1 spreads, in radians, of a body that moves."""
         self._frames += 1
         if self._frames % _EVERY:
             return
         seconds = _EVERY / NEEDS.rate
-        residual = heading[0] * valid[1:]
+        residual = heading[: SENSORS - 1] * valid[1:]
         self._rate = np.clip(self._rate + _RATE_GAIN * residual * seconds, -_FASTEST, _FASTEST)
         self._offset[1:] += (_GAIN * residual + self._rate) * seconds
-        self.correction = about_axis(2, -self._offset.astype(np.float32))
+        self._correction[:] = about_axis(2, self._offset)

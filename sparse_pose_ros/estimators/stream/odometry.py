@@ -1,5 +1,7 @@
 """The pelvis's place in the world, from the feet and from the network's velocity."""
 
+import math
+
 import numpy as np
 
 from sparse_pose_ros.body.ground import ANKLES, pelvis_height
@@ -19,10 +21,16 @@ class Odometry:
         self._x = self._y = 0.0
         self._ankles: list[list[float]] | None = None
 
-    def update(self, points: Array, movement: list[float], resting: bool) -> Array:
-        """(3,) from the joints (24, 3) about the pelvis and the network's contacts, velocity and clearance."""
-        left, right, vx, vy, _, clearance = movement
-        ankles = [points[joint].tolist() for joint in ANKLES]
+    def update(
+        self, points: Array, outputs: list[float], world_from_root: Array, resting: bool
+    ) -> tuple[Array, Array]:
+        """The position (3,) and the feet's contact probabilities (2,), from the joints (24, 3) about the pelvis
+        and the network's contact logits, velocity in the root's axes and clearance above the floor."""
+        left_logit, right_logit, x, y, z, clearance = outputs
+        left, right = (1 + math.tanh(left_logit / 2)) / 2, (1 + math.tanh(right_logit / 2)) / 2
+        east, north, _ = world_from_root.tolist()
+        vx, vy = east[0] * x + east[1] * y + east[2] * z, north[0] * x + north[1] * y + north[2] * z
+        ankles = points[ANKLES[0] : ANKLES[1] + 1].tolist()
         if self._ankles is not None:
             weights = (
                 [1.0, 1.0]
@@ -42,4 +50,4 @@ class Odometry:
                 self._y -= share * (now[1] - before[1])
         self._ankles = ankles
         airborne = max(clearance, 0) * (1 - max(left, right))
-        return np.array([self._x, self._y, float(pelvis_height(points)) + airborne])
+        return np.array((self._x, self._y, float(pelvis_height(points)) + airborne)), np.array((left, right))

@@ -1,6 +1,7 @@
 """How `stream` is trained: many long takes side by side, the recurrent state carried from batch to batch."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from sparse_pose_ros.training.measures import CHI_SQUARED_90, SIP_JOINTS, Errors
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.stream_data import Augmentation, draw_example, example
 from sparse_pose_ros.training.recipes.stream_network import (
+    NEAREST_SENSOR,
     POSITIONS,
     StreamNetwork,
     bone_axes,
@@ -29,8 +31,10 @@ from sparse_pose_ros.training.recipes.stream_network import (
     spread_factors,
 )
 from sparse_pose_ros.training.recipes.stream_step import step_graph
+from sparse_pose_ros.training.wear import lose_sensor
 
 _POOL = 600
+_LOST_FRAMES = 20_000
 _SIP = [ESTIMATED.index(joint) for joint in SIP_JOINTS]
 _JOINT_WEIGHTS = torch.tensor([3.0 if joint in _SIP else 1.0 for joint in range(len(ESTIMATED_JOINTS))])
 
@@ -81,14 +85,14 @@ class StreamRecipe(Recipe):
         with torch.autocast(raw.device.type, enabled=False):
             truth = {name: values.flatten(0, 1) for name, values in batch.items()}
             outputs = split_outputs(raw.float().flatten(0, 1))
-            axes = bone_axes(outputs, truth["features"])
+            axes = bone_axes(outputs["in_root"], outputs["in_sensor"], truth["features"])
             error = axes - truth["bone_from_root"]
             weights = _JOINT_WEIGHTS.to(error.device)
             rotation = (_length(error.flatten(2)) * weights).sum(1).mean() / weights.sum()
             position = _length(error.flatten(1, 2).transpose(1, 2) @ POSITIONS.to(error.device), 1).mean()
             change = _length(error.reshape(*raw.shape[:2], -1, 9).diff(dim=0)).mean()
             spread = _negative_log_likelihood(axes.detach(), truth["bone_from_root"], outputs["spread"])
-            return rotation + 1.5 * position + 0.5 * change + 0.02 * spread + _side_losses(outputs, truth)
+            return rotation + 1.5 * position + 0.5 * change + 0.03 * spread + _side_losses(outputs, truth)
 
     def validate(self, clips: dict[str, Motion]) -> float:
         if not self._validation:
@@ -97,7 +101,8 @@ class StreamRecipe(Recipe):
         errors = []
         for take in self._validation:
             x = take["features"].to(device)
-            axes = bone_axes(split_outputs(self.network(x[:, None])[0][:, 0]), x).cpu()
+            outputs = split_outputs(self.network(x[:, None])[0][:, 0])
+            axes = bone_axes(outputs["in_root"], outputs["in_sensor"], x).cpu()
             chord = _length((axes - take["bone_from_root"])[:, _SIP].flatten(2))
             errors.append(2 * (chord / 8**0.5).clamp(max=1).asin())
         return float(torch.cat(errors).mean().rad2deg())
@@ -106,8 +111,22 @@ class StreamRecipe(Recipe):
         return {"step": step_graph(self.network)}
 
     def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
-        errors = Errors.joined(list(measure(Stream(model), benchmark_takes(clips, NEEDS, "worn")).values()))
-        return {"covariance_scale": np.percentile(errors.mahalanobis, 90, axis=0) / CHI_SQUARED_90}
+        """Each joint's covariance is scaled to hold 90 % on `val`, and a lost sensor's limb gets its errors there."""
+        takes = benchmark_takes(clips, NEEDS, "worn")
+        errors = Errors.joined(list(measure(Stream(model), takes).values()))
+        some = dict(list(takes.items())[:: 1 + len(errors.time) // _LOST_FRAMES])
+        lost = np.zeros((len(NEEDS.sensors), len(ESTIMATED), 3, 3))
+        for sensor in range(1, len(NEEDS.sensors)):
+            without = deepcopy(some)
+            for take in without.values():
+                lose_sensor(take.frames, sensor)
+            limb = NEAREST_SENSOR.numpy() == sensor
+            local = np.concatenate([part.local[:, limb] for part in measure(Stream(model), without).values()])
+            lost[sensor, limb] = np.einsum("nja,njb->jab", local, local) / len(local)
+        return {
+            "covariance_scale": np.percentile(errors.mahalanobis, 90, axis=0) / CHI_SQUARED_90,
+            "lost_covariance": lost,
+        }
 
     def _draw(self, corpus: Corpus, rng: np.random.Generator) -> Batch:
         batch = self.config["batch"]

@@ -6,15 +6,20 @@ import numpy as np
 import torch
 
 from sparse_pose_ros.body.rotations import Array, inverse
-from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, PARENTS, bone_offsets, rest_joints
+from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, leg_scale
 from sparse_pose_ros.estimators.stream.features import NEEDS, SENSORS, STRIDE, sequence_inputs
 from sparse_pose_ros.training.corpus import Corpus, Excerpt
 from sparse_pose_ros.training.recipe import Batch
+from sparse_pose_ros.training.recipes.stream_motions import (
+    ARMS,
+    calibration_offsets,
+    on_another_body,
+    with_squats,
+)
 from sparse_pose_ros.training.recipes.stream_network import features
 from sparse_pose_ros.training.wear import CONDITIONS, Take, lose_sensor, turn_headings, wear_sensors
 
 _FEET = [[JOINTS.index(f"{side}_{part}") for part in ("ankle", "foot")] for side in ("left", "right")]
-_LEG = [JOINTS.index("left_knee"), JOINTS.index("left_ankle")]
 _PLANTED_SPEED = 0.3  # m/s
 
 
@@ -27,6 +32,9 @@ class Augmentation:
     rough: float
     """Mounting and acceleration errors well beyond the benchmark's, with soft-tissue wobble."""
     pause: float
+    squats: float
+    calibrated: float
+    """Bones, of sensors and truth alike, as an N-pose calibration on a natural stance would define them."""
     other_arms: float
     other_body: float
     lost_sensor: float
@@ -35,23 +43,17 @@ class Augmentation:
     """Degrees, for the takes whose limb sensors are turned about the vertical."""
 
 
-def leg_scale(joints: Array) -> float:
-    """This body's leg length over that of the default body."""
-    own, default = (
-        np.linalg.norm(bone_offsets(body)[_LEG], axis=1).sum() for body in (joints, rest_joints())
-    )
-    return float(own / default)
-
-
 def draw_example(
     corpus: Corpus, rng: np.random.Generator, steps: int, most: int, shares: Augmentation
 ) -> Batch:
     """An example of up to `most` times `steps` recurrent steps."""
     excerpt = corpus.draw(rng, NEEDS.rate, steps * STRIDE, most, pause=rng.random() < shares.pause)
+    if rng.random() < shares.squats:
+        excerpt = with_squats(excerpt, NEEDS.rate, rng)
     if rng.random() < shares.other_arms:
         excerpt = excerpt.with_arms_of(corpus.draw_looped(rng, NEEDS.rate, len(excerpt.trans)))
     if rng.random() < shares.other_body:
-        excerpt = _on_another_body(excerpt, rng)
+        excerpt = on_another_body(excerpt, rng)
     kind = rng.random()
     wear = replace(CONDITIONS["worn"], placement=0.035, wobble=rng.uniform(0, 0.15))
     if kind < shares.ideal:
@@ -60,7 +62,8 @@ def draw_example(
         wear = replace(
             wear, mounting=6.0, forearm_twist=30.0, bias=0.3, placement=0.06, wobble=rng.uniform(0, 0.6)
         )
-    take = wear_sensors(excerpt, NEEDS, wear, rng)
+    offsets = _miscalibration(excerpt, corpus, rng) if rng.random() < shares.calibrated else None
+    take = wear_sensors(excerpt, NEEDS, wear, rng, offsets)
     heading = np.zeros(SENSORS)
     if rng.random() < shares.heading:
         heading[1:] = rng.normal(0, np.radians(shares.heading_sigma), SENSORS - 1)
@@ -89,21 +92,18 @@ def example(take: Take, heading: Array | None = None) -> Batch:
             np.zeros(SENSORS - 1) if heading is None else heading[1:], (len(bones), SENSORS - 1)
         ),
     }
-    return {"features": features(**inputs)} | {name: _tensor(values) for name, values in targets.items()}
+    return {"features": features(**inputs).flatten(1)} | {
+        name: _tensor(values) for name, values in targets.items()
+    }
 
 
-def _on_another_body(excerpt: Excerpt, rng: np.random.Generator) -> Excerpt:
-    """Most of the corpus shares one skeleton. This moves it toward the default one, and resizes it."""
-    size, share = np.exp(rng.normal(0, 0.05)), rng.random()
-    offsets = bone_offsets(excerpt.joints)
-    other = (1 - share) * offsets + share * bone_offsets(rest_joints()) * leg_scale(excerpt.joints)
-    upper_body = np.array([not name.endswith(("hip", "knee", "ankle", "foot")) for name in JOINTS])
-    joints = (
-        np.where(upper_body[:, None], other, offsets) * size
-    )  # Legs keep their shape, so feet stay planted.
-    for joint, parent in enumerate(PARENTS[1:], start=1):
-        joints[joint] += joints[parent]
-    return Excerpt(excerpt.world_from_bone, excerpt.trans * np.float32(size), joints.astype(np.float32))
+def _miscalibration(excerpt: Excerpt, corpus: Corpus, rng: np.random.Generator) -> Array | None:
+    """From the excerpt's own stance or, if it has none, for the arms alone from somebody else's."""
+    offsets = calibration_offsets(excerpt.world_from_bone[::10])
+    for _ in range(5 if offsets is None else 0):
+        if (other := calibration_offsets(corpus.draw_looped(rng, 2.0, 20).world_from_bone)) is not None:
+            return np.where(ARMS[:, None, None], other, np.eye(3, dtype=np.float32))
+    return offsets
 
 
 def _tensor(values: Array) -> torch.Tensor:

@@ -1,5 +1,7 @@
 """The `stream` network, from sensor history to rotations, covariance and the body's own movement."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -17,15 +19,16 @@ from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS
 JOINT_COUNT = len(ESTIMATED)
 FEATURES = SENSORS * 52
 OUTPUTS = {
-    "in_root": JOINT_COUNT * 6,
-    "in_sensor": JOINT_COUNT * 6,
-    "spread": JOINT_COUNT * 6,
-    "contacts": 2,
-    "velocity": 3,
-    "clearance": 1,
-    "heading": SENSORS - 1,
-    "heading_spread": SENSORS - 1,
+    "in_root": (JOINT_COUNT, 2, 3),
+    "in_sensor": (JOINT_COUNT, 2, 3),
+    "spread": (JOINT_COUNT, 6),
+    "contacts": (2,),
+    "velocity": (3,),
+    "clearance": (1,),
+    "heading": (SENSORS - 1,),
+    "heading_spread": (SENSORS - 1,),
 }
+OUTPUT_SIZE = sum(map(math.prod, OUTPUTS.values()))
 _LIMB_SENSOR = {"hip": "shank", "knee": "shank", "shoulder": "forearm", "elbow": "forearm"}
 
 
@@ -36,7 +39,8 @@ def _nearest_sensor(joint: str) -> str:
     return "head" if joint in ("neck", "head") else "pelvis"
 
 
-NEAREST_SENSOR = [NEEDS.sensors.index(_nearest_sensor(joint)) for joint in ESTIMATED_JOINTS]
+NEAREST_SENSOR = torch.tensor([NEEDS.sensors.index(_nearest_sensor(joint)) for joint in ESTIMATED_JOINTS])
+_NEAREST_ORIENTATION = NEAREST_SENSOR[:, None, None] * (FEATURES // SENSORS) + torch.arange(9).reshape(3, 3)
 PARENT = [[0, *ESTIMATED].index(PARENTS[joint]) for joint in ESTIMATED]
 """Of each estimated joint, counting the root as 0."""
 
@@ -52,27 +56,37 @@ def _position_map() -> Tensor:
 POSITIONS = _position_map()
 
 
-def features(
-    world_from_root: Tensor, world_from_bone: Tensor, previous: Tensor, history: Tensor, valid: Tensor
-) -> Tensor:
-    """(N, FEATURES) from N frames of `sequence_inputs`. A lost sensor's 52 numbers are all zero."""
-    count = len(valid)
-    root = world_from_root[:, None]
-    bone_from_world = world_from_bone.transpose(-1, -2)
-    pointing = (world_from_bone @ torch.from_numpy(POINTING)[:, :, None]).transpose(-1, -2)
-    movement, acceleration = history[:, :, 0] - pointing, history[:, :, 1]
-    turn = (bone_from_world @ previous).reshape(count, SENSORS, 9)
-    parts = [
-        (bone_from_world @ root).reshape(count, SENSORS, 9),
-        world_from_bone[:, :, 2],
-        turn[..., [5, 6, 1]] - turn[..., [7, 2, 3]],
-        (torch.cat([movement, acceleration], 2) @ root).reshape(count, SENSORS, 18),
-        (torch.cat([movement, acceleration - acceleration[:, :1]], 2) @ world_from_bone).reshape(
-            count, SENSORS, 18
-        ),
-        valid,
-    ]
-    return (torch.cat(parts, 2) * valid).reshape(count, FEATURES)
+def _feature_maps() -> tuple[Tensor, Tensor, Tensor]:
+    """Constant matrices for `features`. Slicing and subtracting would read better, but a live step would
+    spend more time starting those small operations than in the network."""
+    rows = torch.eye(SENSORS * 12).reshape(SENSORS, 12, -1)
+    axes, earlier_axes, pointed, acceleration = rows.split(3, 1)
+    movement = pointed - torch.from_numpy(POINTING)[:, None] @ axes
+    in_root = torch.cat([axes, movement, acceleration], 1).flatten(0, 1)
+    in_bone = torch.cat(
+        [0 * axes[:, :1], earlier_axes, movement, acceleration - acceleration[:1]], 1
+    ).flatten(0, 1)
+    orientation, root_history, up, turn, bone_history = torch.eye(57).split([9, 18, 3, 9, 18], 1)
+    turn = turn[:, [7, 2, 3]] - turn[:, [5, 6, 1]]
+    return in_root, in_bone, torch.cat([orientation, up, turn, root_history, bone_history, 0 * up[:, :1]], 1)
+
+
+_IN_ROOT, _IN_BONE, _SELECTION = _feature_maps()
+_UP = torch.eye(10)[:, :1].repeat(SENSORS, 1) * torch.eye(3)[2]
+_PRESENT = torch.eye(FEATURES // SENSORS)[-1]
+
+
+def features(world_from_root: Tensor, world_from_bone: Tensor, vectors: Tensor, valid: Tensor) -> Tensor:
+    """(..., S, 52) from `sequence_inputs`, or from one frame. A lost sensor's are all zero.
+
+    For each sensor: its orientation in the root's frame (9), gravity's direction (3), its turn since the
+    last frame (3), its history in the root's axes (18) and in its own (18), and a one.
+    """
+    leading = world_from_root.shape[:-2]
+    in_root = _IN_ROOT @ vectors @ world_from_root
+    in_bone = (_IN_BONE @ vectors + _UP).reshape(*leading, SENSORS, -1, 3) @ world_from_bone
+    both = torch.cat([part.reshape(*leading, SENSORS, -1) for part in (in_root, in_bone)], -1)
+    return (both @ _SELECTION + _PRESENT) * valid
 
 
 class _Residual(nn.Module):
@@ -101,7 +115,7 @@ class StreamNetwork(nn.Module):
         self.lstm = nn.LSTM(width, memory)
         self.recall = nn.Linear(memory, width)
         self.after = nn.Sequential(*(_Residual(width, hidden) for _ in range(after)), nn.LayerNorm(width))
-        self.head = nn.Linear(width, sum(OUTPUTS.values()))
+        self.head = nn.Linear(width, OUTPUT_SIZE)
         with torch.no_grad():
             self.head.weight.mul_(0.1)
             self.head.bias.zero_()
@@ -126,40 +140,37 @@ class StreamNetwork(nn.Module):
 
 def split_outputs(outputs: Tensor) -> dict[str, Tensor]:
     """The OUTPUTS by name."""
-    return dict(zip(OUTPUTS, outputs.split(list(OUTPUTS.values()), -1), strict=True))
+    parts = outputs.split([math.prod(shape) for shape in OUTPUTS.values()], -1)
+    return {
+        name: part.reshape(*outputs.shape[:-1], *OUTPUTS[name])
+        for name, part in zip(OUTPUTS, parts, strict=True)
+    }
 
 
-def bone_axes(outputs: dict[str, Tensor], x: Tensor) -> Tensor:
-    """(N, 15, 3, 3): each bone's axes, as rows, in the root's frame. That is bone_from_root.
+def bone_axes(in_root: Tensor, in_sensor: Tensor, x: Tensor) -> Tensor:
+    """(..., 15, 3, 3): each bone's axes, as rows, in the root's frame. That is bone_from_root.
 
-    The first two axes are sums of a part in the root's frame and a part in the nearest sensor's, so the
-    network need not multiply rotations to hang an upper arm on a forearm.
+    The first two axes are sums of a part in the root's frame and a part in the nearest sensor's, both
+    (..., 15, 2, 3), so the network need not multiply rotations to hang an upper arm on a forearm.
     """
-    sensor_from_root = x.reshape(-1, SENSORS, FEATURES // SENSORS)[:, NEAREST_SENSOR, :9].reshape(
-        -1, JOINT_COUNT, 3, 3
-    )
-    in_sensor = outputs["in_sensor"].reshape(-1, JOINT_COUNT, 2, 3) + torch.eye(2, 3, device=x.device)
-    axes = outputs["in_root"].reshape(-1, JOINT_COUNT, 2, 3) + in_sensor @ sensor_from_root
-    first = _unit(axes[:, :, 0])
-    second = _unit(axes[:, :, 1] - first * (first * axes[:, :, 1]).sum(-1, keepdim=True))
-    return torch.stack([first, second, _cross(first, second)], 2)
+    sensor_from_root = x[..., _NEAREST_ORIENTATION.to(x.device)]
+    first, second = (in_root + (in_sensor + torch.eye(2, 3, device=x.device)) @ sensor_from_root).split(1, -2)
+    third = _cross(first, second)
+    axes = torch.cat([first, _cross(third, first), third], -2)
+    return axes / (axes.square().sum(-1, keepdim=True) + 1e-12).sqrt()
 
 
 def local_rotations(bone_from_root: Tensor) -> Tensor:
-    """(N, 15, 3, 3) parent_from_joint."""
-    root = torch.eye(3, device=bone_from_root.device).expand(len(bone_from_root), 1, 3, 3)
-    return torch.cat([root, bone_from_root], 1)[:, PARENT] @ bone_from_root.transpose(-1, -2)
+    """(..., 15, 3, 3) parent_from_joint."""
+    root = torch.eye(3, device=bone_from_root.device).expand(*bone_from_root.shape[:-3], 1, 3, 3)
+    return torch.cat([root, bone_from_root], -3)[..., PARENT, :, :] @ bone_from_root.transpose(-1, -2)
 
 
 def spread_factors(spread: Tensor) -> tuple[Tensor, Tensor]:
     """The Cholesky factor diag(σ) · U of each joint's covariance: σ (N, 15, 3), and U's (N, 15, 3) entries
     (1, 0), (2, 0) and (2, 1) below a diagonal of ones."""
-    values = spread.reshape(-1, JOINT_COUNT, 6)
-    return 0.01 + 0.15 * values[..., :3].clamp(max=3).exp(), values[..., 3:]
-
-
-def _unit(vectors: Tensor) -> Tensor:
-    return vectors * (vectors.square().sum(-1, keepdim=True) + 1e-12).rsqrt()
+    log_sigma, below = spread.split(3, -1)
+    return 0.01 + 0.15 * log_sigma.clamp(max=3).exp(), below
 
 
 def _cross(a: Tensor, b: Tensor) -> Tensor:

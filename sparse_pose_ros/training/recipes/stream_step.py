@@ -2,20 +2,15 @@
 
 import numpy as np
 import torch
+from scipy.linalg import block_diag
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, other_side
-from sparse_pose_ros.estimators.stream.features import (
-    HISTORY_SHAPE,
-    NEEDS,
-    POINTING,
-    SENSORS,
-    SMOOTHING,
-    STRIDE,
-)
+from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SMOOTHING
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipes.stream_network import (
-    JOINT_COUNT,
+    FEATURES,
+    OUTPUT_SIZE,
     OUTPUTS,
     POSITIONS,
     StreamNetwork,
@@ -64,11 +59,28 @@ _FEATURE_ORDER, _FEATURE_SIGNS = _mirror(
 _OUTPUT_ORDER, _OUTPUT_SIGNS = _mirror([_OUTPUT_MIRRORS[name] for name in OUTPUTS])
 
 
+def _vector_update() -> tuple[Tensor, Tensor]:
+    """The matrices that take the last vectors, and each sensor's new axes and acceleration, to the next vectors."""
+    keep, take = np.zeros((SENSORS, 12, 12)), np.zeros((SENSORS, 12, 4))
+    take[:, :3, :3] = keep[:, 3:6, :3] = np.eye(3)
+    keep[:, 6:, 6:] = np.diag(1 - np.tile(SMOOTHING, 2))
+    take[:, 6:9, :3] = SMOOTHING[:, None] * POINTING[:, None]
+    take[:, 9:, 3] = SMOOTHING
+    return torch.from_numpy(block_diag(*keep)).float(), torch.from_numpy(block_diag(*take)).float()
+
+
+_KEEP, _TAKE = _vector_update()
+_BOTH_FEATURES = torch.stack([torch.arange(FEATURES), _FEATURE_ORDER])
+_BOTH_SIGNS = torch.stack([torch.ones(FEATURES), _FEATURE_SIGNS])
+_BOTH_OUTPUTS = torch.stack([torch.arange(OUTPUT_SIZE), OUTPUT_SIZE + _OUTPUT_ORDER])
+_HALF_SIGNS = torch.stack([torch.ones(OUTPUT_SIZE), _OUTPUT_SIGNS]) / 2
+
+
 class _Step(nn.Module):
     """The network sees the body and its mirror image, and the two answers are averaged.
 
-    It was trained to step every STRIDE frames, so each frame starts from the state of STRIDE frames ago.
-    That state is the mean of its neighbours in time, or the interleaved chains would drift apart and jitter.
+    It was trained to step every STRIDE frames, so the state that it is given is that of STRIDE frames ago.
+    Its answer is blended with those before it, but the sensors' orientations, on which the bones hang, are not.
     """
 
     def __init__(self, network: StreamNetwork) -> None:
@@ -76,50 +88,41 @@ class _Step(nn.Module):
         self.network = network
 
     def forward(
-        self, root: Tensor, orientation: Tensor, acceleration: Tensor, valid: Tensor, correction: Tensor,
-        previous: Tensor, history: Tensor, states: Tensor,
+        self, root: Tensor, readings: Tensor, valid: Tensor, correction: Tensor, vectors: Tensor, state: Tensor,
+        earlier: Tensor, share: Tensor,
     ) -> tuple[Tensor, ...]:  # fmt: skip
-        turn = correction @ root
-        world_from_bone = turn @ orientation * valid[:, :, None]
-        signals = torch.cat(
-            [world_from_bone @ torch.from_numpy(POINTING)[:, :, None], turn @ acceleration[:, :, None]], 1
-        )
-        history = (
-            history + (signals.reshape(SENSORS, 2, 1, 3) - history) * torch.from_numpy(SMOOTHING)[:, None]
-        )
-        x = features(root[None], world_from_bone[None], previous[None], history[None], valid[None])
+        in_world = (readings.reshape(-1, 3) @ root.T).reshape(SENSORS, 4, 3) @ correction
+        vectors = _KEEP @ vectors + _TAKE @ in_world.reshape(-1, 3)
+        x = features(root, in_world[:, :3].transpose(1, 2), vectors, valid).reshape(-1)
 
-        earlier = states[STRIDE - 2 :].mean(0)
-        both = torch.cat([x, x[:, _FEATURE_ORDER] * _FEATURE_SIGNS])
-        encoded = self.network.encode(both)
-        hidden, cell = self._lstm_cell(self.network.norm(encoded), earlier[0], earlier[1])
-        raw = self.network.decode(encoded, hidden)
-        outputs = split_outputs((raw[:1] + raw[1:, _OUTPUT_ORDER] * _OUTPUT_SIGNS) / 2)
+        encoded = self.network.encode(x[_BOTH_FEATURES] * _BOTH_SIGNS)
+        hidden, cell = self._lstm_cell(self.network.norm(encoded), *state.split(2))
+        raw = self.network.decode(encoded, hidden).reshape(-1)
+        answer = torch.ones(1, 2) @ (raw[_BOTH_OUTPUTS] * _HALF_SIGNS)
+        outputs = split_outputs((earlier + share * answer)[0])
 
-        axes = bone_axes(outputs, x)
+        axes = bone_axes(outputs["in_root"], outputs["in_sensor"], x)
         sigma, below = spread_factors(outputs["spread"])
-        lower = (below @ torch.eye(9)[[3, 6, 7]]).reshape(JOINT_COUNT, 3, 3) + torch.eye(3)
-        factor = sigma.reshape(JOINT_COUNT, 3, 1) * lower
+        lower = torch.addmm(torch.eye(3).flatten(), below, torch.eye(9)[[3, 6, 7]]).reshape(-1, 3, 3)
+        factor = sigma[:, :, None] * lower
+        side = torch.cat([outputs[name] for name in list(OUTPUTS)[3:]])
+        points = POSITIONS.T @ axes.reshape(-1, 3) @ root.T
         return (
-            local_rotations(axes)[0],
+            local_rotations(axes),
             factor @ factor.transpose(1, 2),
-            POSITIONS.T @ axes.reshape(-1, 3) @ root.T,
-            torch.cat([outputs["contacts"].sigmoid(), outputs["velocity"] @ root.T, outputs["clearance"]], 1)[
-                0
-            ],
-            torch.cat([outputs["heading"], outputs["heading_spread"]]),
-            world_from_bone,
-            history,
-            torch.cat([torch.stack([hidden, cell])[None], states[:-1]]),
+            points,
+            side,
+            vectors,
+            torch.cat([hidden, cell]),
+            answer,
         )
 
     def _lstm_cell(self, x: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
         """Spelt out, because ONNX Runtime's LSTM has a high cost per call."""
         weight = self.network.lstm.get_parameter
-        gates = (
-            x @ weight("weight_ih_l0").T
-            + hidden @ weight("weight_hh_l0").T
-            + (weight("bias_ih_l0") + weight("bias_hh_l0"))
+        matrix = torch.cat([weight("weight_ih_l0"), weight("weight_hh_l0")], 1)
+        gates = nn.functional.linear(
+            torch.cat([x, hidden], 1), matrix, weight("bias_ih_l0") + weight("bias_hh_l0")
         )
         enter, keep, candidate, show = gates.split(self.network.lstm.hidden_size, 1)
         cell = keep.sigmoid() * cell + enter.sigmoid() * candidate.tanh()
@@ -127,25 +130,16 @@ class _Step(nn.Module):
 
 
 def step_graph(network: StreamNetwork) -> Graph:
-    """The graph of one frame."""
+    """The graph of one frame. The plugin says what its inputs hold."""
     shapes = {
         "root": (3, 3),
-        "orientation": (SENSORS, 3, 3),
-        "acceleration": (SENSORS, 3),
+        "readings": (SENSORS, 4, 3),
         "valid": (SENSORS, 1),
         "correction": (SENSORS, 3, 3),
-        "previous": (SENSORS, 3, 3),
-        "history": HISTORY_SHAPE,
-        "states": (STRIDE + 1, 2, 2, network.lstm.hidden_size),
+        "vectors": (SENSORS * 12, 3),
+        "state": (4, network.lstm.hidden_size),
+        "earlier": (1, OUTPUT_SIZE),
+        "share": (1,),
     }
-    outputs = [
-        "rotations",
-        "covariance",
-        "points",
-        "movement",
-        "heading",
-        "bones",
-        "next_history",
-        "next_states",
-    ]
+    outputs = ["rotations", "covariance", "points", "side", "next_vectors", "next_state", "answer"]
     return Graph(_Step(network), {name: torch.zeros(shape) for name, shape in shapes.items()}, outputs)

@@ -1,0 +1,86 @@
+"""The time of one step, and of a whole recording."""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sparse_pose_ros.bench.reference_networks import pip_step, transpose_step
+from sparse_pose_ros.body.joint_angles import angles_with_covariance
+from sparse_pose_ros.errors import InputError, require
+from sparse_pose_ros.estimators.registry import load_estimator
+from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.front_end import frames_of
+from sparse_pose_ros.sensing.samples import Recording
+from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sources.routine import demo_routine
+from sparse_pose_ros.sources.simulation import KEYPOINT_RATE, simulate, worn_for
+
+_ROUNDS = 15
+_ROUND_SECONDS = 0.15
+
+
+def step_speed(spec: str) -> Iterator[str]:
+    """A whole step against the published networks. They take turns, so that all meet the same machine."""
+    estimator = load_estimator(spec)
+    frames = frames_of(_demo(estimator.needs, 1), estimator.needs, Setup())
+    endless = itertools.cycle([frames[index] for index in range(len(frames))])
+    estimator.reset()
+
+    def step() -> None:
+        if pose := estimator.step(next(endless)):
+            angles_with_covariance(pose.rotations, pose.covariance)
+
+    steps = {spec: step, "PIP's network": pip_step(), "TransPose's network": transpose_step()}
+    own, *others = np.median(
+        [[_median_time(each) for each in steps.values()] for _ in range(_ROUNDS)], axis=0
+    )
+    yield f"{spec}, a whole step (features, network, covariance, joint angles): {own * 1e6:.0f} µs"
+    for name, seconds in zip(list(steps)[1:], others, strict=True):
+        yield f"{name} alone: {seconds * 1e6:.0f} µs, {seconds / own:.1f} times as long"
+
+
+def offline_speed(spec: str, minutes: float) -> Iterator[str]:
+    """`sparse-pose estimate` as a process, from a CSV file to a poses file."""
+    psutil = require("psutil", "bench")
+    laps = max(round(60 * minutes / demo_routine().duration), 1)
+    recording = _demo(load_estimator(spec).needs, laps)
+    with tempfile.TemporaryDirectory() as folder:
+        write_recording(Path(folder) / "demo.csv", recording)
+        command = ["estimate", f"{folder}/demo.csv", "--out", f"{folder}/poses.npz", "--estimator", spec]
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", "sparse_pose_ros.cli.main", *command], stderr=subprocess.PIPE, text=True
+        )
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+        seconds = time.perf_counter() - started
+        if process.returncode:
+            raise InputError(f"`sparse-pose estimate` failed: {process.stderr.read()}")
+    duration = laps * demo_routine().duration
+    yield f"estimate, {duration / 60:.0f} min from CSV: {seconds:.1f} s, {duration / seconds:.0f} times real time, {peak / 1e6:.0f} MB"
+
+
+def _demo(needs: Needs, laps: int) -> Recording:
+    lap = demo_routine()
+    motion = replace(
+        lap, poses=np.tile(lap.poses[:-1], (laps, 1, 1)), trans=np.tile(lap.trans[:-1], (laps, 1))
+    )
+    sensors, mounting, camera = worn_for(needs)
+    return simulate(motion, sensors, mounting=mounting, keypoint_rate=KEYPOINT_RATE if camera else None)
+
+
+def _median_time(step: Callable[[], object]) -> float:
+    marks = [time.perf_counter()]
+    while marks[-1] - marks[0] < _ROUND_SECONDS:
+        step()
+        marks.append(time.perf_counter())
+    return float(np.median(np.diff(marks)))

@@ -1,0 +1,55 @@
+"""`sparse-pose bench`"""
+
+import argparse
+import os
+from collections.abc import Iterator
+
+from sparse_pose_ros.bench.speed import offline_speed, step_speed
+from sparse_pose_ros.errors import InputError, require_ros, unknown_name
+from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR
+
+_MINUTES = {"step": 0.0, "offline": 10.0, "latency": 1.0, "soak": 60.0}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help="step, offline, latency or soak (default: all but soak)")
+    add(
+        "--estimator",
+        default=DEFAULT_ESTIMATOR,
+        metavar="NAME",
+        help="a plugin, module:Class or a model file",
+    )
+    add(
+        "--minutes",
+        type=float,
+        help="of the offline recording (10), of each graph's latency (1), of the soak (60)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    for part in arguments.parts:
+        if part not in _MINUTES:
+            raise unknown_name("part", part, _MINUTES)
+    if arguments.minutes is not None and not 0 < arguments.minutes <= 1440:
+        raise InputError(f"--minutes must be above 0 and at most 1440, not {arguments.minutes:g}.")
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    for part in arguments.parts or ("step", "offline", "latency"):
+        try:
+            for line in _measure(part, arguments.estimator, arguments.minutes or _MINUTES[part]):
+                print(line, flush=True)
+        except InputError as error:
+            if arguments.parts or part != "latency":
+                raise
+            print(f"latency was not measured: {error}")
+
+
+def _measure(part: str, spec: str, minutes: float) -> Iterator[str]:
+    if part == "step":
+        return step_speed(spec)
+    if part == "offline":
+        return offline_speed(spec, minutes)
+    require_ros("Measuring a running graph")
+    from sparse_pose_ros.nodes.latency import latency, soak
+
+    return latency(spec, 60 * minutes) if part == "latency" else soak(spec, minutes)

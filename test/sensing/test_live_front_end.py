@@ -1,0 +1,157 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.recordings import (
+    WALK_SETUP,
+    changed,
+    degrees_apart,
+    demo,
+    real_walk,
+    routine,
+    samples_of,
+    turned,
+)
+
+from sparse_pose_ros.formats.setup_yaml import read_setup
+from sparse_pose_ros.sensing.calibration import bow_pose
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.front_end import prepare, select
+from sparse_pose_ros.sensing.live import LiveFrontEnd
+from sparse_pose_ros.sensing.placement import SIX_SENSORS
+from sparse_pose_ros.sensing.samples import Recording
+from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
+from sparse_pose_ros.sources.simulation import simulate
+from sparse_pose_ros.sources.simulation_motion import with_calibration
+
+NOW = 1.8e9
+
+
+def play(front_end, recording, start=NOW, stamp=lambda sample, due: due):
+    """The frames from samples that arrive a millisecond after they were taken."""
+    frames = []
+    for sample in samples_of(recording):
+        due = start + sample.time
+        frames += front_end.push(replace(sample, time=stamp(sample, due)), due + 0.001)
+    return frames
+
+
+def assert_same_frames(live, recording, needs=None, setup=None):
+    prepared = prepare(recording, needs or Needs(), setup or Setup())
+    expected = prepared.frames.part(slice(prepared.start, prepared.start + len(live)))
+    assert len(prepared.frames) - prepared.start - len(live) < 4
+    np.testing.assert_allclose([frame.time - NOW for frame in live], expected.time, atol=0.002)
+    for name in ("world_from_root", "orientation", "acceleration", "angular_velocity", "valid"):
+        np.testing.assert_allclose(
+            [getattr(frame, name) for frame in live], getattr(expected, name), atol=0.01
+        )
+
+
+@pytest.mark.parametrize("orientation", [True, False])
+def test_live_frames_are_those_of_the_recording_at_mixed_rates(orientation):
+    rates = dict(zip(SIX_SENSORS, (100, 25, 50, 400, 60, 200), strict=True))
+    recording = Recording(
+        {name: demo(rate=rate, orientation=orientation).tracks[name] for name, rate in rates.items()}
+    )
+    assert_same_frames(play(LiveFrontEnd(Needs(), Setup()), recording), recording)
+
+
+def test_angular_velocity_comes_from_orientation_where_there_is_no_gyro():
+    recording = changed(demo(noise=False), lambda track: replace(track, angular_velocity=None))
+    live = play(LiveFrontEnd(Needs(), Setup()), recording)
+    expected = prepare(demo(noise=False), Needs(), Setup()).frames.angular_velocity[-len(live) :]
+    assert np.abs(expected).max() > 1
+    assert np.abs(np.array([frame.angular_velocity for frame in live]) - expected).mean() < 0.01
+
+
+CLOCKS = {
+    "zero stamps": lambda sample, due: 0.0,
+    "zero stamps on one sensor": lambda sample, due: 0.0 if sample.sensor == "head" else due,
+    "unrelated clocks": lambda sample, due: due - NOW + 1000 * (1 + SIX_SENSORS.index(sample.sensor)),
+    "one clock 0.4 s ahead": lambda sample, due: due + 0.4 * (sample.sensor == "left_shank"),
+    "a stuck clock": lambda sample, due: 17.0 if sample.sensor == "pelvis" else due,
+}
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("real", [True, False])
+def test_useless_stamps_give_the_clean_frames_on_the_receivers_clock(request, clock, real):
+    recording, setup = (
+        (real_walk(request.getfixturevalue("data")), read_setup(WALK_SETUP)) if real else (demo(), Setup())
+    )
+    clean = play(LiveFrontEnd(Needs(), setup), recording)[-200:]
+    found = play(LiveFrontEnd(Needs(), setup), recording, stamp=CLOCKS[clock])[-200:]
+    np.testing.assert_allclose(
+        [frame.time for frame in found], [frame.time for frame in clean], rtol=0, atol=0.002
+    )
+    assert degrees_apart([f.orientation for f in found], [f.orientation for f in clean]).max() < 1
+
+
+def test_old_stamps_that_agree_are_kept():
+    frames = play(LiveFrontEnd(Needs(), Setup()), demo(), stamp=lambda sample, due: sample.time + 5000)
+    assert frames[-1].time == 5008
+
+
+def test_a_refused_calibration_names_the_sensor_and_keeps_the_one_before():
+    front_end, outcomes = LiveFrontEnd(Needs(), Setup()), []
+    front_end.finished = outcomes.append
+    recording = demo(9)
+    play(front_end, changed(recording, lambda track: select(track, slice(200))))
+    before = front_end.calibration
+    front_end.calibrate()
+    frames = play(front_end, changed(recording, lambda track: select(track, slice(200, None))))
+    assert outcomes[0] == "" and "no still stretch" in outcomes[1] and "forearm" in outcomes[1]
+    assert front_end.calibration is before and len(frames) == 341
+
+
+def test_a_heading_reset_keeps_the_mounting_and_undoes_each_sensors_turn():
+    front_end = LiveFrontEnd(Needs(), Setup())
+    clean = play(front_end, demo())
+    mountings = front_end.calibration.sensor_from_bone
+    rng = np.random.default_rng(0)
+    front_end.calibrate(headings_only=True)
+    found = play(front_end, changed(demo(), lambda track: turned(track, rng.uniform(-180, 180))), NOW + 10)
+    assert front_end.calibration.sensor_from_bone is mountings
+    assert (
+        degrees_apart([f.orientation for f in found[-200:]], [f.orientation for f in clean[-200:]]).max() < 1
+    )
+
+
+def test_guided_calibration_counts_down_to_each_pose_in_turn():
+    front_end = LiveFrontEnd(
+        Needs(), Setup(calibration=CalibrationSettings("n", two_poses=True, countdown=2))
+    )
+    prompts = []
+    for sample in samples_of(
+        simulate(with_calibration(routine(3), ["n", bow_pose("n")], hold=4), heading="each")
+    ):
+        front_end.push(sample, sample.time)
+        prompts += [front_end.procedure.prompt] if front_end.procedure else []
+    spoken = [(prompt.split()[0], prompt.split()[-1]) for prompt in dict.fromkeys(prompts)]
+    assert spoken == [(verb, end) for verb in ("Stand", "Bend") for end in ("2", "1", "still.")]
+    assert front_end.ready
+
+
+def test_a_wrong_convention_stops_calibration_and_is_reported_with_its_fix():
+    front_end = LiveFrontEnd(Needs(), Setup())
+    assert not play(
+        front_end, changed(demo(3), lambda t: replace(t, acceleration=t.acceleration / 9.81), ["head"])
+    )
+    assert "head: {acceleration_unit: g}" in front_end.health(NOW + 3, {}).message
+
+
+def test_a_noise_free_sensor_that_rests_is_not_frozen():
+    assert all(frame.valid.all() for frame in play(LiveFrontEnd(Needs(), Setup()), demo(noise=False)))
+
+
+def test_raw_frames_need_no_calibration():
+    needs = Needs(signals=("acceleration", "angular_velocity", "keypoints"))
+    recording = demo(4, keypoint_rate=30)
+    front_end, frames = LiveFrontEnd(needs, Setup()), []
+    for event in sorted([*recording.keypoints, *samples_of(recording)], key=lambda event: event.time):
+        push = front_end.push if hasattr(event, "sensor") else front_end.push_keypoints
+        frames += push(replace(event, time=NOW + event.time), NOW + event.time)
+    assert_same_frames(frames, recording, needs)
+    np.testing.assert_allclose(
+        [f.keypoints for f in frames], prepare(recording, needs, Setup()).frames.keypoints, atol=1e-5
+    )
