@@ -21,17 +21,11 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo
 from sparse_pose_ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.messages import pose_of
-from sparse_pose_ros.nodes.parameters import Spec
 from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.view.live import LiveView
-from sparse_pose_ros.view.stage import DEFAULT_PORT, FRAME_RATE, Stage
+from sparse_pose_ros.view.stage import FRAME_RATE, Stage
 
-_PARAMETERS = {
-    "viewer_port": Spec(DEFAULT_PORT, "The page's port; if it is busy, the next free one.", range=(0, 65535)),
-    "robot_description_topic": Spec("", "A robot's URDF, to draw it beside the person."),
-    "robot_joint_states_topic": Spec("", "That robot's joint states."),
-}
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # A queue would show as lag.
 
 
 class ViewerNode(BaseNode):
@@ -39,10 +33,9 @@ class ViewerNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("viewer")
-        port, description, states = (self.declare(name, spec) for name, spec in _PARAMETERS.items())
         self._topics: list[tuple[type, str, Any, QoSProfile]] = [
             (BodyPose, "body_pose", self._on_pose, _NEWEST),
-            (BodyPose, "true_pose", self._on_truth, ANY_PUBLISHER),
+            (BodyPose, "true_pose", self._on_truth, _NEWEST),
             (String, "robot_description", self._on_description, LATCHED),
             (String, "calibration_state", self._on_state, LATCHED),
             (String, "calibration_prompt", self._on_prompt, LATCHED),
@@ -50,8 +43,8 @@ class ViewerNode(BaseNode):
             (DiagnosticArray, "/diagnostics", self._on_diagnostics, ANY_PUBLISHER),
         ]
         for kind, topic, callback, qos in (
-            (String, description, self._on_robot, LATCHED),
-            (JointState, states, self._on_robot_state, ANY_PUBLISHER),
+            (String, self.setting("robot_description_topic"), self._on_robot, LATCHED),
+            (JointState, self.setting("robot_joint_states_topic"), self._on_robot_state, _NEWEST),
         ):
             if topic:
                 self._topics.append((kind, _checked_topic(topic), callback, qos))
@@ -59,7 +52,7 @@ class ViewerNode(BaseNode):
         self._calibrator = self.create_client(Trigger, "calibrate")
         self._estimator = self.create_client(SetParameters, "estimator/set_parameters")
 
-        self._stage = Stage(self.get_namespace().strip("/") or "sparse_pose_ros", port)
+        self._stage = Stage(self.get_namespace().strip("/") or "sparse_pose_ros", self.setting("viewer_port"))
         self._view = LiveView(self._stage, self._calibrate, self._swap)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._drawing = self.create_timer(1 / FRAME_RATE, self._view.draw, clock=steady)
@@ -134,7 +127,7 @@ class ViewerNode(BaseNode):
     def _swap(self, name: str) -> None:
         def answered(answer: Future) -> None:
             if (result := answer.result().results[0]).successful:
-                self._view.notify(f"Now running {name}.")
+                self._view.notify("")
             else:
                 self._view.refuse_swap(result.reason)
 

@@ -17,9 +17,9 @@ from sparse_pose_ros.view.robot import Robot
 from sparse_pose_ros.view.stage import WORLD, Stage
 from sparse_pose_ros.view.text import banner, health_table, legend
 
-_POSE_LIFETIME = 0.5  # Seconds, as are the next two.
+_POSE_LIFETIME = 0.5  # Seconds, as is the next.
 _HEALTH_LIFETIME = 3.0
-_NOTICE_LIFETIME = 10.0
+_SAME_INSTANT = 0.1  # Seconds between a pose and a true pose beyond which they are not compared.
 _TRUTHS_KEPT = 300  # Enough to find the instant of a pose that was made with look-ahead.
 _OVER, _IN_PLACE, _HIDDEN = "over the body", "where it is", "hidden"
 _NO_ESTIMATOR = "(none running)"
@@ -42,7 +42,7 @@ class LiveView:
         self._robot: Robot | None = None
         self._pose: Pose | None = None
         self._truths: deque[Pose] = deque(maxlen=_TRUTHS_KEPT)
-        self._pose_until = self._truth_until = self._notice_until = 0.0
+        self._pose_until = self._truth_until = 0.0
         self._health: dict[str, tuple[Health, float]] = {}
         self._running = _NO_ESTIMATOR
         self._clicks: deque[Callable[[], None]] = deque(maxlen=8)
@@ -95,12 +95,11 @@ class LiveView:
         try:
             self._robot = Robot(self._stage.scene, urdf)
         except InputError as error:
-            self.notify(str(error), lifetime=np.inf)
+            self.notify(str(error))
 
-    def notify(self, text: str, lifetime: float = _NOTICE_LIFETIME) -> None:
-        """Show the answer to a request, for `lifetime` seconds."""
-        self._notice.content = banner(text)
-        self._notice_until = time.monotonic() + lifetime
+    def notify(self, text: str) -> None:
+        """Show the answer to a request. It stays, for a wearer who has to walk back to the screen."""
+        self._notice.content = banner(text) if text else ""
 
     def refuse_swap(self, reason: str) -> None:
         """Put the menu back on the estimator that runs, and say why."""
@@ -123,8 +122,6 @@ class LiveView:
             self._status.content = banner(self.prompt or "Calibrating.", urgent=True)
         else:
             self._status.content = banner("Tracking." if pose else "No poses are arriving.", urgent=not pose)
-        if now > self._notice_until:
-            self._notice.content = ""
         rows = {name: health for name, (health, until) in self._health.items() if now < until}
         self._health_table.content = health_table(rows or _NO_NEWS)
 
@@ -142,6 +139,8 @@ class LiveView:
         if pose is None:
             return self._truths[-1]
         truth = min(self._truths, key=lambda truth: abs(truth.time - pose.time))
+        if abs(truth.time - pose.time) > _SAME_INSTANT:
+            return None
         if self._ghost_mode.value == _IN_PLACE:
             return truth
         assert pose.position is not None and truth.position is not None

@@ -32,6 +32,9 @@ def test_the_ghost_is_the_truth_of_the_poses_own_instant_and_the_view_follows(st
     node = stage.scene.get_handle_by_name
     assert node("/world/ghost/pelvis").position == pytest.approx([30, 40, TRUTH.position[5, 2]])
     assert np.linalg.norm(node("/world").position + np.array([30, 40, 0])) < 0.6
+    view.set_pose(replace(TRUTH[5], time=16.0))
+    view.draw()
+    assert node("/world/body").visible and not node("/world/ghost").visible
     view.forget()
     assert not node("/world/body").visible and not node("/world/ghost").visible
 
