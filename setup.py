@@ -28,7 +28,7 @@ setup(
     extras_require={
         "train": ["torch>=2.9", "onnx>=1.16"],
         "smpl": ["torch>=2.9", "smplx>=0.1.28"],
-        "view": ["viser>=1.0"],
+        "view": ["viser>=1.1", "yourdfpy>=0.0.56"],
         "plot": ["matplotlib>=3.6"],
         "bench": ["onnx>=1.16", "psutil>=5.9"],
     },

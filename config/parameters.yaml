@@ -38,16 +38,16 @@ calibration_pose:
   choices: [t, n]
   description: The still pose, t with arms out or n with arms hanging.
 pelvis_outward:
-  nodes: [calibrator]
+  nodes: [imu_source, calibrator]
   default: +z
   choices: [+x, -x, +y, -y, +z, -z]
   description: The pelvis sensor's axis that points backward, away from the body.
 two_poses:
-  nodes: [calibrator]
+  nodes: [imu_source, calibrator]
   default: false
   description: Follow the pose with a bow, so that sensors need no common heading or known mounting.
 countdown:
-  nodes: [calibrator]
+  nodes: [imu_source, calibrator]
   default: 0.0
   range: [0.0, 60.0]
   description: Seconds between the prompt for a pose and measuring it. Above zero, calibration is guided.

@@ -6,6 +6,7 @@ import math
 import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+
 from sparse_pose_ros.msg import JointStateWithCovariance
 
 

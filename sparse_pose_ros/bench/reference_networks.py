@@ -30,7 +30,8 @@ def _step(stages: tuple[tuple[int, int, int, int], ...], frames: int) -> Callabl
     rng = np.random.default_rng(0)
     nodes: list[Any] = []
     constants = [onnx.numpy_helper.from_array(np.array([frames, 1, -1]), "flat")]
-    feeds, outputs = {}, []
+    feeds: dict[str, Any] = {}
+    outputs: list[str] = []
 
     def weight(*shape: int) -> str:
         values = rng.normal(0, 0.05, shape).astype(np.float32)

@@ -66,7 +66,10 @@ def offline_speed(spec: str, minutes: float) -> Iterator[str]:
         if process.returncode:
             raise InputError(f"`sparse-pose estimate` failed: {process.stderr.read()}")
     duration = laps * demo_routine().duration
-    yield f"estimate, {duration / 60:.0f} min from CSV: {seconds:.1f} s, {duration / seconds:.0f} times real time, {peak / 1e6:.0f} MB"
+    yield (
+        f"estimate, {duration / 60:.0f} min from CSV: {seconds:.1f} s, "
+        f"{duration / seconds:.0f} times real time, {peak / 1e6:.0f} MB"
+    )
 
 
 def _demo(needs: Needs, laps: int) -> Recording:

@@ -1,5 +1,7 @@
 """A pose as a robot's state: joint velocities and the transforms between the URDF's links."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, AXES, LINK_FROM_BONE
@@ -15,7 +17,7 @@ def _moving_links() -> list[tuple[str, str]]:
     for index, joint in enumerate(ESTIMATED):
         between = [f"{name}_link" for name in ANGLE_NAMES[3 * index : 3 * index + 2]]
         chain = [JOINTS[PARENTS[joint]], *between, JOINTS[joint]]
-        links += zip(chain, chain[1:], strict=False)
+        links += pairwise(chain)
     return links
 
 

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="of the offline recording (10), of each graph's latency (1), of the soak (60)",
     )
+    add("--composed", action="store_true", help="soak the composed graph, not the separate nodes")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -36,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     for part in arguments.parts or ("step", "offline", "latency"):
         try:
-            for line in _measure(part, arguments.estimator, arguments.minutes or _MINUTES[part]):
+            for line in _measure(part, arguments):
                 print(line, flush=True)
         except InputError as error:
             if arguments.parts or part != "latency":
@@ -44,7 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
             print(f"latency was not measured: {error}")
 
 
-def _measure(part: str, spec: str, minutes: float) -> Iterator[str]:
+def _measure(part: str, arguments: argparse.Namespace) -> Iterator[str]:
+    spec, minutes = arguments.estimator, arguments.minutes or _MINUTES[part]
     if part == "step":
         return step_speed(spec)
     if part == "offline":
@@ -52,4 +54,4 @@ def _measure(part: str, spec: str, minutes: float) -> Iterator[str]:
     require_ros("Measuring a running graph")
     from sparse_pose_ros.nodes.latency import latency, soak
 
-    return latency(spec, 60 * minutes) if part == "latency" else soak(spec, minutes)
+    return latency(spec, 60 * minutes) if part == "latency" else soak(spec, minutes, arguments.composed)

@@ -78,10 +78,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _benchmark(estimator: Estimator, data: Path, arguments: argparse.Namespace) -> None:
     clips = benchmark_clips(data)
+    mode = "offline" if arguments.offline else "online"
     minutes = sum(clip.duration for clip in clips.values()) / 60
-    print(
-        f"{arguments.estimator}, {'offline' if arguments.offline else 'online'}, on {len(clips)} clips, {minutes:.1f} min"
-    )
+    print(f"{arguments.estimator}, {mode}, on {len(clips)} clips, {minutes:.1f} min")
     print(" " * 6 + "".join(f"{title:>13}" for title in _COLUMNS.values()))
     for condition in CONDITIONS:
         by_clip = measure(

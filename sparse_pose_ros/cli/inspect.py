@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sparse_pose_ros.errors import InputError, require_ros
 from sparse_pose_ros.formats.recording import read_recording
-from sparse_pose_ros.formats.setup_yaml import read_setup, setup_for
+from sparse_pose_ros.formats.setup_yaml import setup_for
 from sparse_pose_ros.sensing.inspection import inspect_recording
 from sparse_pose_ros.sensing.settings import Setup
 
@@ -24,13 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.recording is None:
-        return _live(
-            read_setup(arguments.config) if arguments.config else Setup(),
-            arguments.seconds,
-            arguments.namespace,
-        )
     setup = setup_for(arguments.recording, arguments.config)
+    if arguments.recording is None:
+        return _live(setup, arguments.seconds, arguments.namespace)
     recording = read_recording(arguments.recording, setup)
     start = min((track.time[0] for track in recording.tracks.values()), default=0.0)
     inspection = inspect_recording(

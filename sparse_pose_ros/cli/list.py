@@ -19,8 +19,7 @@ def run(arguments: argparse.Namespace) -> None:
         except InputError as error:
             print(f"{name:<18}unavailable: {error}")
             continue
+        ahead = needs.look_ahead / needs.rate * 1e3
         signals = ", ".join(needs.signals) + " (default)" * (name == DEFAULT_ESTIMATOR)
-        print(
-            f"{name:<18}{len(needs.sensors):>7}{needs.rate:>5.0f}{needs.look_ahead / needs.rate * 1e3:>9.0f} ms  {signals}"
-        )
+        print(f"{name:<18}{len(needs.sensors):>7}{needs.rate:>5.0f}{ahead:>9.0f} ms  {signals}")
     print(f"\nsources: {', '.join(known_sources())}")

@@ -36,7 +36,7 @@ class Pacing:
         if time.monotonic() - self._last_skip > 1:
             return ""
         if self._too_slow:
-            return f"is too slow: a step takes {self.step_time * 1e3:.0f} ms of {self._period * 1e3:.0f}, so frames are skipped"
+            return f"is too slow: a step takes {self.step_time * 1e3:.0f} ms, so frames are skipped"
         return "fell behind, and skipped frames to catch up"
 
     @property

@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -36,6 +37,8 @@ _SHAPES = {
 _IDENTITY = np.eye(3)
 _CHUNK = 4096
 
+AnyPoses = TypeVar("AnyPoses", Pose, Poses)
+
 
 class PluginError(InputError):
     """An estimator raised, or returned something that is not a pose."""
@@ -64,7 +67,7 @@ class Runner:
         """The next pose, if there is one. After a PluginError the estimator begins afresh."""
         try:
             pose = self._advance(frame)
-            return None if pose is None else self._finish(pose)  # type: ignore[return-value]
+            return None if pose is None else self._finish(pose)
         except PluginError:
             self.restart()
             raise
@@ -78,7 +81,7 @@ class Runner:
                 index = np.searchsorted(frames.time, whole.time - 1e-6).clip(max=len(frames) - 1)
                 whole.world_from_root = self._root(frames.world_from_root[index])
             progress(len(frames))
-            return [self._finish(whole)]  # type: ignore[list-item]
+            return [self._finish(whole)]
         pieces = []
         self._last_frame = float(frames.time[0]) - 1e-6
         for start in range(0, len(frames), _CHUNK):
@@ -87,7 +90,7 @@ class Runner:
             if poses:
                 pieces.append(self._finish(_stack(poses)))
             progress(len(chunk))
-        return pieces  # type: ignore[return-value]
+        return pieces
 
     def _begin(self) -> None:
         _guarded(self.estimator.reset)
@@ -123,7 +126,7 @@ class Runner:
     def _root(self, measured: Array) -> Array:
         return measured if self.estimator.needs.calibrated else measured @ ROS_FROM_SMPL
 
-    def _finish(self, poses: Pose | Poses) -> Pose | Poses:
+    def _finish(self, poses: AnyPoses) -> AnyPoses:
         _check(poses)
         joints = rest_joints(self.height) if poses.joints is None else poses.joints
         if poses.position is not None and poses.joints is None:
@@ -161,6 +164,7 @@ def estimate_poses(
     for first, stop in pairwise(sorted(breaks)):
         if first == start:
             for piece in pieces:
+                assert piece.position is not None
                 piece.position = piece.position - runner.last_position * (1, 1, 0)
             runner.restart(at_origin=True)
         pieces += runner.run(frames.part(slice(first, stop)), offline, progress)
@@ -178,7 +182,7 @@ def estimate_poses(
     return Poses(**columns, joints=rest_joints(height) if pieces[-1].joints is None else pieces[-1].joints)
 
 
-def _guarded(function: Callable, *arguments: object):  # type: ignore[no-untyped-def]
+def _guarded(function: Callable[..., Any], *arguments: object) -> Any:
     try:
         return function(*arguments)
     except Exception as error:  # Another package's code can fail in any way.
@@ -186,11 +190,12 @@ def _guarded(function: Callable, *arguments: object):  # type: ignore[no-untyped
 
 
 def _stack(poses: list[Pose]) -> Poses:
-    def column(name: str) -> Array | None:
+    def column(name: str) -> Any:
         values = [getattr(pose, name) for pose in poses]
         return None if any(value is None for value in values) else _guarded(np.array, values).astype("f4")
 
-    return Poses(np.array([pose.time for pose in poses]), *map(column, _SHAPES), poses[-1].joints)  # type: ignore[arg-type]
+    columns = {name: column(name) for name in _SHAPES}
+    return Poses(np.array([pose.time for pose in poses]), **columns, joints=poses[-1].joints)
 
 
 def _check(poses: Pose | Poses) -> None:
@@ -203,8 +208,9 @@ def _check(poses: Pose | Poses) -> None:
             raise PluginError(f"The estimator returned {name} of shape {np.shape(values)}, not {shape}.")
         if not np.isfinite(values).all():
             raise PluginError(f"The estimator returned NaN or infinity in its {name}.")
+    assert poses.world_from_root is not None
     for matrices in (poses.rotations, poses.world_from_root):
-        if np.abs(matrices @ inverse(matrices) - _IDENTITY).max() > 1e-3 or np.linalg.det(matrices).min() < 0:  # type: ignore
+        if np.abs(matrices @ inverse(matrices) - _IDENTITY).max() > 1e-3 or np.linalg.det(matrices).min() < 0:
             raise PluginError("The estimator returned matrices that are not rotations.")
     poses.covariance = (poses.covariance + inverse(poses.covariance)) / 2
     try:

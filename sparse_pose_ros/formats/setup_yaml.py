@@ -41,10 +41,14 @@ def read_setup(path: Path) -> Setup:
     return replace(setup, sensors=sensors)
 
 
-def setup_for(recording_path: Path, config_path: Path | None) -> Setup:
+def setup_for(recording_path: Path | None, config_path: Path | None) -> Setup:
     """The settings in `config_path`; without one, those in the folder's own sensors.yaml, or the defaults."""
-    if config_path is not None:
-        return read_setup(config_path)
+    path = config_path or (recording_path and own_setup(recording_path))
+    return read_setup(path) if path else Setup()
+
+
+def own_setup(recording_path: Path) -> Path | None:
+    """The set-up that a recording's folder brings with it."""
     try:
         found = list(recording_path.glob("[Ss]ensors.y*ml")) if recording_path.is_dir() else []
     except OSError:  # Reading the recording will name the cause.
@@ -53,7 +57,7 @@ def setup_for(recording_path: Path, config_path: Path | None) -> Setup:
         raise InputError(
             f"{recording_path} has {len(found)} files like {FOLDER_SETUP}. Choose with --config."
         )
-    return read_setup(found[0]) if found else Setup()
+    return found[0] if found else None
 
 
 def _child(node: Node, name: str) -> Node:

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -18,8 +19,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.nodes.parameters import BAD_INPUT, Spec, specs
+from sparse_pose_ros.formats.setup_yaml import setup_for
+from sparse_pose_ros.nodes.parameters import BAD_INPUT, Spec, defaults_from, specs
 from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 
 QUEUE = 30
 """Messages that may wait on a topic: half a second's."""
@@ -59,6 +62,16 @@ class BaseNode(Node):
                 FloatingPointRange(from_value=spec.range[0], to_value=spec.range[1])
             ]
         return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+
+    def setup(self, recording: Path | None = None) -> Setup:
+        """The set-up that `config` names, or a recording brings, with the calibration parameters over it."""
+        config = self.setting("config")
+        setup = setup_for(recording, Path(config).expanduser() if config else None)
+        defaults = defaults_from(setup)
+        names = ("calibration_pose", "pelvis_outward", "two_poses", "countdown")
+        return replace(
+            setup, calibration=CalibrationSettings(*(self.setting(name, defaults[name]) for name in names))
+        )
 
     def now(self) -> float:
         """ROS time in seconds."""

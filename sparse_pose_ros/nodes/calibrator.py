@@ -8,23 +8,21 @@ from pathlib import Path
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseArray
+from rclpy.subscription import Subscription
 
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.project_csv import Recorder
-from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.msg import EstimatorInfo, ImuFrame
 from sparse_pose_ros.nodes import messages
 from sparse_pose_ros.nodes.base import ANY_PUBLISHER, LATCHED, QUEUE, RELIABLE, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.calibration_desk import CalibrationDesk
 from sparse_pose_ros.nodes.imu_topics import ImuTopics
-from sparse_pose_ros.nodes.parameters import defaults_from
 from sparse_pose_ros.sensing.frame import Frame, Needs
 from sparse_pose_ros.sensing.framing import KEYPOINTS, reference_of
 from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.live import LiveFrontEnd
 from sparse_pose_ros.sensing.samples import Sample
-from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 
 _ESTIMATOR_WAIT = (
     10.0  # Seconds, during which a recording is held back so that the estimator misses none of it.
@@ -40,13 +38,13 @@ class Calibrator(BaseNode):
     def __init__(self, sink: Sink | None = None, needs: Needs | None = None, subscribe: bool = True) -> None:
         super().__init__("calibrator")
         self._sink = sink
-        setup = self._setup()
+        setup = self.setup()
         self._front_end = LiveFrontEnd(Needs(), setup)
         self._desk = CalibrationDesk(self, self._front_end, self.setting("calibration_file"))
         record = self.setting("record")
         self._recorder = Recorder(Path(record).expanduser()) if record else None
         self._topics = ImuTopics(self, setup, self.take) if subscribe else None
-        self._keypoints = None
+        self._keypoints: Subscription | None = None
         self._frames = self.create_publisher(ImuFrame, "imu_frame", RELIABLE)
         self._frame_id = self.setting("frame_prefix") + WORLD_FRAME
         self._stamps = messages.Stamps(4 * QUEUE)
@@ -90,15 +88,6 @@ class Calibrator(BaseNode):
 
     def close(self) -> None:
         self._record(Recorder.close)
-
-    def _setup(self) -> Setup:
-        config = self.setting("config")
-        setup = read_setup(Path(config).expanduser()) if config else Setup()
-        defaults = defaults_from(setup)
-        names = ("calibration_pose", "pelvis_outward", "two_poses", "countdown")
-        return replace(
-            setup, calibration=CalibrationSettings(*(self.setting(name, defaults[name]) for name in names))
-        )
 
     def _patience(self) -> float:
         """A lone calibrator should not wait long for an estimator that nobody started."""

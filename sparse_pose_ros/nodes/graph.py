@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from sparse_pose_ros.errors import InputError, unknown_name
-from sparse_pose_ros.formats.setup_yaml import read_setup
+from sparse_pose_ros.formats.setup_yaml import own_setup, read_setup
 from sparse_pose_ros.nodes.parameters import PACKAGE, Spec, config_folder, defaults_from, specs
 from sparse_pose_ros.sensing.settings import Setup
 
@@ -55,8 +55,8 @@ def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
             raise unknown_name("argument", name, known)
     chosen = {name: known[name].checked(name, text) for name, text in given.items() if text != ""}
     chosen |= {name: str(Path(chosen[name]).expanduser().absolute()) for name in _PATHS if name in chosen}
-    if "recording" in chosen and "config" not in chosen:
-        chosen |= {"config": str(path) for path in Path(chosen["recording"]).glob("[Ss]ensors.y*ml")}
+    if "recording" in chosen and "config" not in chosen and (own := own_setup(Path(chosen["recording"]))):
+        chosen["config"] = str(own)
     setup = read_setup(Path(chosen["config"])) if "config" in chosen else Setup()
     namespace = chosen.get("namespace", "").strip("/")
     if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):

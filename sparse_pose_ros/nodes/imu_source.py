@@ -17,7 +17,6 @@ from std_srvs.srv import Trigger
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.body.skeleton import JOINTS
-from sparse_pose_ros.formats.setup_yaml import read_setup, setup_for
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo
 from sparse_pose_ros.nodes import messages
 from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes
@@ -25,7 +24,6 @@ from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.placement import SIX_SENSORS
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
-from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sources.interface import Button, Event
 from sparse_pose_ros.sources.registry import load_source
 
@@ -102,20 +100,10 @@ class ImuSource(BaseNode):
         self._source.close()
 
     def _load(self) -> None:
-        config, recording = self.setting("config"), self.setting("recording")
-        config_path = Path(config).expanduser() if config else None
-        setup = (
-            setup_for(Path(recording).expanduser(), config_path)
-            if recording
-            else read_setup(config_path)
-            if config_path
-            else Setup()
-        )
-        calibration = replace(
-            setup.calibration, pose=self.setting("calibration_pose", setup.calibration.pose)
-        )
-        self._setup = replace(setup, height=self.setting("height", setup.height), calibration=calibration)
-        options: dict[str, Any] = dict(setup.source)
+        recording = self.setting("recording")
+        setup = self.setup(Path(recording).expanduser() if recording else None)
+        self._setup = replace(setup, height=self.setting("height", setup.height))
+        options: dict[str, Any] = dict(self._setup.source)
         name, loop = options.pop("type", "simulation"), self.setting("loop")
         if recording:
             name, options = "recording", {"path": recording, "loop": loop}

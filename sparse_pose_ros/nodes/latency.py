@@ -172,9 +172,9 @@ def latency(spec: str, seconds: float) -> Iterator[str]:
         yield "{} over {}: median {:.2f}, p99 {:.2f}".format(kind, other, *(levels[kind] / levels[other]))
 
 
-def soak(spec: str, minutes: float) -> Iterator[str]:
-    """The separate nodes for a long time, in twelve stretches."""
-    with _Bench("separate", spec) as bench:
+def soak(spec: str, minutes: float, composed: bool) -> Iterator[str]:
+    """The graph for a long time, in twelve stretches."""
+    with _Bench("composed" if composed else "separate", spec) as bench:
         bench.first_pose()
         for stretch in range(1, 13):
             yield f"to minute {minutes * stretch / 12:.0f}: {bench.measure(minutes * 5)}"

@@ -73,9 +73,14 @@ class Aligner:
             self._tick += 1
             found = {name: self._at(buffer, tick) for name, buffer in self._buffers.items()}
             if reference := found.get(self._reference, (tick, BLANK)):
-                rows = [entry[1] if entry else BLANK for entry in found.values()]
+                readings = [entry[1] if entry else BLANK for entry in found.values()]
                 ticks.append(
-                    (reference[0], rows, [bool(entry) for entry in found.values()], self._keypoints_at(tick))
+                    (
+                        reference[0],
+                        readings,
+                        [bool(entry) for entry in found.values()],
+                        self._keypoints_at(tick),
+                    )
                 )
         if not ticks:
             return None

@@ -3,6 +3,8 @@
 The evidence is statistical and needs some seconds of walking, so these are warnings.
 """
 
+from itertools import compress
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -19,19 +21,19 @@ def body_warnings(frames: Frames, needs: Needs) -> list[str]:
     """What looks wrong in consecutive calibrated frames."""
     if not needs.calibrated or len(frames) < SHORTEST * needs.rate:
         return []
-    present = [sensor for index, sensor in enumerate(needs.sensors) if frames.valid[:, index].mean() > 0.9]
-    frames = frames.part(frames.valid[:, [needs.sensors.index(sensor) for sensor in present]].all(axis=1))
+    steady = frames.valid.mean(axis=0) > 0.9
+    present = list(compress(needs.sensors, steady))
+    frames = frames.part(np.flatnonzero(frames.valid[:, steady].all(axis=1)))
     world = frames.acceleration @ inverse(frames.world_from_root)
     acceleration = {sensor: world[:, needs.sensors.index(sensor)] for sensor in present}
-    turned = {
-        sensor: degrees
+    offsets = {
+        sensor: _heading_offset(acceleration[ROOT_SENSOR], acceleration[sensor], needs.rate)
         for sensor in present
-        if abs(degrees := _heading_offset(acceleration[ROOT_SENSOR], acceleration[sensor], needs.rate)) > 35
     }
+    turned = ", ".join(f"{sensor} by {degrees:.0f}°" for sensor, degrees in offsets.items() if degrees)
     if turned:
-        offsets = ", ".join(f"{sensor} by {degrees:.0f}°" for sensor, degrees in turned.items())
         return [
-            f"Sensors disagree with the pelvis on heading: {offsets}. If each wakes with its own heading, "
+            f"Sensors seem to disagree with the pelvis on heading: {turned}. If each wakes with its own heading, "
             "set calibration.two_poses; if one has drifted, reset the heading."
         ]
     if not set(_ARMS + _LEGS) <= set(present):
@@ -51,12 +53,17 @@ def _band(signal: Array, rate: float, shortest: float, longest: float) -> Array:
 
 
 def _heading_offset(root: Array, other: Array, rate: float) -> float:
-    """Degrees, or zero without evidence. Over seconds, all parts of a body start, stop and turn together."""
+    """Degrees, or zero if small or unsure. Over seconds, all parts of a body start, stop and turn together."""
     a, b = (_band(world[:, :2].astype(float), rate, 1.2, 5.0) @ np.array([1, 1j]) for world in (root, other))
     shared, own = np.vdot(a, b), np.vdot(a, a).real
-    travelled = own / rate > 0.5
-    agreed = abs(shared) > 0.9 * np.sqrt(own * np.vdot(b, b).real) and 0.6 * own < abs(shared) < 1.7 * own
-    return float(np.degrees(np.angle(shared))) if travelled and agreed else 0.0
+    if own / rate < 0.5 or not 0.6 * own < abs(shared) < 1.7 * own:
+        return 0.0
+    degrees, coherence = float(np.degrees(np.angle(shared))), abs(shared) / np.sqrt(own * np.vdot(b, b).real)
+    return (
+        degrees
+        if (coherence > 0.9 and abs(degrees) > 35) or (coherence > 0.75 and abs(degrees) > 65)
+        else 0.0
+    )
 
 
 def _correlation(a: Array, b: Array) -> float:

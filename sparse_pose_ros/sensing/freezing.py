@@ -7,6 +7,7 @@ from sparse_pose_ros.sensing.rows import ACCELERATION
 
 FROZEN_SECONDS = 0.5
 _ZIGZAGS = 5
+_AT_REST = 5e-4  # m/s²
 
 
 class FreezeWatch:
@@ -14,6 +15,7 @@ class FreezeWatch:
 
     A sensor is judged only once it has shown noise, by readings that went up and down several times in
     a row: noise-free simulations and sensors without an accelerometer may rightly stand perfectly still.
+    So may one whose free acceleration is exactly zero, which is how a tracker says that it rests.
     """
 
     def __init__(self, sensors: int, rate: float) -> None:
@@ -42,7 +44,7 @@ class FreezeWatch:
         last, self._last[sensor] = self._last[sensor], reading
         change = reading[0] - last[0]
         if abs(change) + abs(reading[1] - last[1]) + abs(reading[2] - last[2]) < 1e-9:
-            self._repeats[sensor] += 1
+            self._repeats[sensor] += max(map(abs, reading)) > _AT_REST
             return self.is_frozen(sensor)
         self._repeats[sensor] = 0
         if self._zigzags[sensor] < _ZIGZAGS:

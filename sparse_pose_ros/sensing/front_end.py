@@ -1,7 +1,7 @@
 """A whole recording to frames, through the same stages that `live.py` applies sample by sample."""
 
 import logging
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,9 +71,8 @@ def prepare(
 
 def select(track: Track, index: Array | slice) -> Track:
     """Some of a track's readings."""
-    return Track(
-        *(None if (values := getattr(track, f.name)) is None else values[index] for f in fields(track))
-    )
+    signals = (track.orientation, track.acceleration, track.angular_velocity, track.magnetic_field)
+    return Track(track.time[index], *(None if values is None else values[index] for values in signals))
 
 
 def standard_track(
@@ -97,7 +96,8 @@ def standard_track(
         tests = {"a NaN or zero quaternion": rows.unusable_quaternions(track.orientation)} | tests  # type: ignore[arg-type]
     for fault, faulty in tests.items():
         if (new := np.flatnonzero(faulty & ~bad & ~blank)).size:
-            message = f"{sensor} has {fault} in {len(new)} of {len(bad)} samples, first at time {track.time[new[0]]:.3f}"
+            first = track.time[new[0]]
+            message = f"{sensor} has {fault} in {len(new)} of {len(bad)} samples, first at time {first:.3f}"
             if "quaternion" in fault and not skip_bad:
                 raise InputError(f"{message}. To treat them as gaps, pass --skip-bad-samples.")
             _log.warning("%s; they are treated as gaps.", message)

@@ -48,6 +48,7 @@ class LiveFrontEnd:
         """Of the last thing pushed, on the common clock."""
         self._jumped = self._keypoints_heard = -math.inf
         self._reviews = 0
+        self.needs = needs
         self._begin(needs)
 
     def configure(self, needs: Needs) -> None:
@@ -190,8 +191,8 @@ class LiveFrontEnd:
         self.channels = {
             name: self.channels.get(name) or Channel(name, self.setup.sensor(name)) for name in needs.sensors
         }
-        self._reference = reference_of(needs)
-        self._clocks = Clocks(self._reference)
+        self._reference: str = reference_of(needs)
+        self._clocks: Clocks = Clocks(self._reference)
         self._freezing = FreezeWatch(len(needs.sensors), needs.rate)
         self._history: deque[Frames] = deque(maxlen=round(_JUDGED_SECONDS * needs.rate))
         self._restart()
@@ -211,7 +212,7 @@ class LiveFrontEnd:
         if aligned is None:
             return []
         aligned.valid &= ~self._freezing.frozen(aligned.rows, aligned.valid)
-        frames = []
+        frames: list[Frame] = []
         for index, time in enumerate(aligned.time.tolist()):
             at = slice(index, index + 1)
             tick = Aligned(

@@ -20,14 +20,14 @@ from sparse_pose_ros.sensing.calibration import (
 )
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
-from sparse_pose_ros.sensing.stillness import STILL_SECONDS, stance_of, unrest
+from sparse_pose_ros.sensing.stillness import STILL_SECONDS, have_turned, stance_of, unrest
 
 _POSES = {
     "t": "Stand upright, arms straight out to the sides, palms down",
     "n": "Stand upright, arms hanging, palms inward",
 }
 _BOWS = {"t": "let your arms hang straight down", "n": "point both arms straight ahead"}
-_EVERY = 0.1  # Seconds between looks at the window.
+_EVERY = 0.1  # Seconds between looks at a wearer who moves.
 TIME_TO_BOW = 10.0
 
 
@@ -98,11 +98,12 @@ class Procedure:
         if -self._remaining > self.request.patience + (self._first is not None) * TIME_TO_BOW:
             raise InputError(self.failure)
         self._window.append((time, rows, valid))
-        # Looks fall on round times, so that they do not depend on when listening began.
-        look = math.floor(time / _EVERY + 0.01)
-        if look == self._looked or time - self._window[0][0] < STILL_SECONDS * (1 - 1.5 / self._ticks):
+        if time - self._window[0][0] < STILL_SECONDS * (1 - 1.5 / self._ticks):
             return None
-        self._looked = look
+        # Any tick may end a still stretch. One that plainly does not is looked at only to name the cause.
+        if abs(time - self._looked) < _EVERY and have_turned(self._window[0][1:], (rows, valid)):
+            return None
+        self._looked = time
         recent = [tick for tick in self._window if time - tick[0] < STILL_SECONDS]
         window = Aligned(*(np.array(column) for column in zip(*recent, strict=True)))
         worst = unrest(window, self._sensors, self._ticks)

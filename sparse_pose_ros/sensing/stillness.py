@@ -36,6 +36,13 @@ def unrest(window: Aligned, sensors: tuple[str, ...], ticks: int) -> tuple[float
     return worst
 
 
+def have_turned(before: tuple[Array, Array], after: tuple[Array, Array]) -> bool:
+    """A quick test of two ticks' rows and validity: whether they are too far apart for one still window."""
+    a, b = before[0][:, QUATERNION], after[0][:, QUATERNION]
+    closeness = (a * b).sum(axis=1) ** 2 / ((a * a).sum(axis=1) * (b * b).sum(axis=1))
+    return bool((closeness < np.cos(np.radians(_MOST_TURN)) ** 2)[before[1] & after[1]].any())
+
+
 def stance_of(window: Aligned, sensors: tuple[str, ...]) -> Stance:
     """The mean orientations of a still window."""
     return {

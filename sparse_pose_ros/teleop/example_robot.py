@@ -10,7 +10,7 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.teleop.limits import read_limits
 
-_PLACE = (-0.3, -1.35, 0.0)
+PLACE = (0.0, -1.45, 0.0)
 """Metres from where the operator calibrates: to their right, clear of the demo's walk."""
 
 
@@ -62,7 +62,7 @@ class ExampleRobot:
 
     def placement(self, world: str) -> Transform:
         """Where it stands in the operator's world."""
-        return Transform(world, self.root, np.array(_PLACE), np.array([1.0, 0.0, 0.0, 0.0]))
+        return Transform(world, self.root, np.array(PLACE), np.array([1.0, 0.0, 0.0, 0.0]))
 
     def transforms(self) -> list[Transform]:
         """One for each joint."""

@@ -106,7 +106,7 @@ class Corpus:
             clip.duration - multiple * frames * step, 0
         )
         if pause and multiple < most:
-            times = _paused(clip, times, frames * rng.integers(1, min(most - multiple, 4) + 1), rate)
+            times = _paused(clip, times, frames * int(rng.integers(1, min(most - multiple, 4) + 1)), rate)
         excerpt = Excerpt.of(clip, times)
         return excerpt.mirrored() if rng.random() < 0.5 else excerpt
 

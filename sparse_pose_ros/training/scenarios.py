@@ -57,7 +57,10 @@ def lost_sensors(estimator: Estimator, clips: Clips) -> Iterator[str]:
         worse = errors.angle.mean(axis=0) - whole
         others = max(worse[limb].mean() for name, limb in joints.items() if name != sensor)
         coverage = (errors.mahalanobis[:, own] < CHI_SQUARED_90).mean()
-        yield f"{sensor} lost: worst other limb {others:+.1f}°, own {worse[own].mean():+.1f}° with coverage {coverage:.0%}"
+        yield (
+            f"{sensor} lost: worst other limb {others:+.1f}°, "
+            f"own {worse[own].mean():+.1f}° with coverage {coverage:.0%}"
+        )
 
 
 def holding_still(estimator: Estimator, clips: Clips) -> Iterator[str]:
@@ -83,7 +86,10 @@ def holding_still(estimator: Estimator, clips: Clips) -> Iterator[str]:
             turned.append(np.degrees(angle_between(bones, bones[0])).mean(axis=1).max())
             moved.append(np.linalg.norm(poses.position[-1, :2] - poses.position[held[0], :2]) * 100 / MINUTES)
         if moments:
-            yield f"{posture} for {MINUTES} min, worst of {len(moments)}: the pose moves {max(turned):.1f}°, the body {max(moved):.1f} cm/min"
+            yield (
+                f"{posture} for {MINUTES} min, worst of {len(moments)}: "
+                f"the pose moves {max(turned):.1f}°, the body {max(moved):.1f} cm/min"
+            )
 
 
 def body_position(estimator: Estimator, clips: Clips) -> Iterator[str]:
@@ -103,7 +109,8 @@ def body_position(estimator: Estimator, clips: Clips) -> Iterator[str]:
     if walks:
         yield (
             f"body position after {len(walks)} walks, {sum(distances):.0f} m in all: off by "
-            f"{sum(errors) / sum(distances):.1%} of the distance (median walk {np.median(np.divide(errors, distances)):.1%})"
+            f"{sum(errors) / sum(distances):.1%} of the distance "
+            f"(median walk {np.median(np.divide(errors, distances)):.1%})"
         )
 
 
@@ -121,7 +128,8 @@ def heading_drift(estimator: Estimator, clips: Clips, uncorrected: Estimator | N
     for label, (steady, drifting) in zip(("", " without correction"), means, strict=False):
         yield f"heading drift{label}, {len(results)} takes: SIP {steady:.2f}° with no drift, {drifting:.2f}° with"
     if uncorrected:
-        yield f"the correction removes {(means[1, 1] - means[0, 1]) / (means[1, 1] - means[1, 0]):.0%} of the added error"
+        removed = (means[1, 1] - means[0, 1]) / (means[1, 1] - means[1, 0])
+        yield f"the correction removes {removed:.0%} of the added error"
 
 
 def drifting_takes(needs: Needs, clips: Clips, count: int = 6) -> Iterator[tuple[Take, np.ndarray]]:
@@ -141,7 +149,7 @@ def _distance(clip: Motion) -> float:
 
 
 def _calmest(name: str, clip: Motion, low: float, high: float) -> tuple[float, str, float] | None:
-    """(speed, name, time) of the calmest upright moment at which both knees lie `low` to `high` thighs above the hips."""
+    """(speed, name, time) of the calmest upright moment with the knees `low` to `high` thighs above the hips."""
     times = clip.times(10.0)
     bones = clip.at(times)[0]
     rise = -bones[:, SIP_JOINTS[2:], 2, 1]

@@ -10,9 +10,9 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import quaternion_from_matrix
 from sparse_pose_ros.errors import InputError, require
+from sparse_pose_ros.teleop.example_robot import PLACE
 
 _NAME = "/robot"
-_PLACE = (0.0, -1.45, 0.0)
 
 
 class Robot:
@@ -32,7 +32,7 @@ class Robot:
         if not pieces:
             raise InputError("The robot's URDF has no shapes that can be drawn.")
 
-        self._root = scene.add_frame(_NAME, show_axes=False, position=_PLACE)
+        self._root = scene.add_frame(_NAME, show_axes=False, position=PLACE)
         self._links: dict[str, Any] = {}
         graph = self._model.scene.graph
         for index, piece in enumerate(pieces):

@@ -56,7 +56,7 @@ def test_live_inputs_are_those_of_training(take):
     network, live = Network(open_model("stream")), []
     for index in range(len(frames)):
         network.run(frames[index], remember=True)
-        live.append(network.arrays["vectors"].copy())
+        live.append(network.vectors.reshape(-1, 3).copy())
     np.testing.assert_allclose(live, sequence_inputs(frames, slice(None))["vectors"], atol=1e-4)
 
 

@@ -13,7 +13,6 @@ import psutil
 import pytest
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from sparse_pose_ros.msg import ImuFrame, JointStateWithCovariance
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from support.recordings import demo
@@ -21,6 +20,7 @@ from support.rig import Rig
 from support.ros import LATCHED, Graph, nanoseconds, seconds
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES
+from sparse_pose_ros.msg import ImuFrame, JointStateWithCovariance
 from sparse_pose_ros.nodes.messages import stamp_of
 
 

@@ -10,7 +10,6 @@ import yourdfpy
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, JointState
-from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWithCovariance
 from std_msgs.msg import String
 from support.recordings import WALK_SETUP, poses_of, real_walk
 from support.ros import LATCHED, Graph, nanoseconds, seconds
@@ -19,6 +18,7 @@ from visualization_msgs.msg import MarkerArray
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_of
 from sparse_pose_ros.formats.setup_yaml import read_setup
+from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWithCovariance
 from sparse_pose_ros.sensing.placement import SIX_SENSORS
 
 
@@ -179,9 +179,8 @@ def test_two_wearers_keep_to_their_namespaces_and_frames(graph):
         graph.launch("demo", namespace=name, composed=True, estimator="rigid")
     for name in ("first", "second"):
         graph.wait_for_more(graph.collect(JointState, f"/{name}/joint_states"))
-        description = graph.wait(
-            lambda received=graph.collect(String, f"/{name}/robot_description", LATCHED): received
-        )  # noqa: B008
+        description = graph.collect(String, f"/{name}/robot_description", LATCHED)
+        graph.wait(description.copy, "the URDF")
         assert f'<link name="{name}/pelvis"' in description[0].data
     for message in graph.wait_for_more(transforms):
         frames = {

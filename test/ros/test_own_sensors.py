@@ -9,21 +9,23 @@ import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
-from support.recordings import EXAMPLES, WALK_SETUP, changed, demo, poses_of, real_walk, turned
+from support.recordings import EXAMPLES, WALK_SETUP, changed, degrees_apart, demo, poses_of, real_walk, turned
 from support.rig import BEST_EFFORT, Rig
 from support.ros import EXECUTABLES, seconds
 
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_of
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_of, rotations_from_angles
 from sparse_pose_ros.formats.recording import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.placement import SIX_SENSORS
 from sparse_pose_ros.sensing.samples import Recording
 
-ABDUCTION = ANGLE_NAMES.index("left_shoulder_abduction")
+
+def degrees_from_t_pose(angles):
+    return degrees_apart(rotations_from_angles(np.array(angles)), np.eye(3)).max()
 
 
 def assert_t_pose(state):
-    assert np.degrees(state.position[ABDUCTION]) == pytest.approx(83, abs=5)
+    assert degrees_from_t_pose(state.position) < 5
 
 
 def test_the_real_walk_from_best_effort_drivers_with_zero_stamps_and_their_own_topics(graph, data, tmp_path):
@@ -65,9 +67,7 @@ def test_raw_sensors_at_different_rates_are_fused_and_recorded(graph, tmp_path):
     assert_t_pose(states[-1])
     recorded = read_recording(tmp_path / "take.csv")
     assert 1 / np.median(np.diff(recorded.tracks["head"].time)) == pytest.approx(25, abs=0.1)
-    assert np.degrees(
-        angles_of(poses_of(recorded, estimator="rigid").rotations[-1])[ABDUCTION]
-    ) == pytest.approx(83, abs=5)
+    assert degrees_from_t_pose(angles_of(poses_of(recorded, estimator="rigid").rotations[-1])) < 5
 
 
 def test_the_services_recalibrate_and_reset_headings(graph, tmp_path):
@@ -82,7 +82,7 @@ def test_the_services_recalibrate_and_reset_headings(graph, tmp_path):
                 if s.sensor == "left_forearm"
                 else s
             ]
-            assert abs(np.degrees(graph.wait_for_more(states, 45)[-1].position[ABDUCTION]) - 83) > 10
+            assert degrees_from_t_pose(graph.wait_for_more(states, 45)[-1].position) > 50
             assert graph.call(Trigger, service).success
             assert_t_pose(graph.wait_for_more(states)[-1])
             assert (tmp_path / "saved.yaml").read_text() != before

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
-from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import SetBool
 from support.human_angles import human_state
@@ -16,6 +15,7 @@ from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
 
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
+from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
 
 ROOT = Path(__file__).parents[2]
 LEFT_ARM = ["left_shoulder_pitch", "left_shoulder_roll", "left_shoulder_yaw", "left_elbow", "left_wrist"]

@@ -4,11 +4,11 @@ import signal
 import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
-from sparse_pose_ros.msg import EstimatorInfo
 from std_msgs.msg import String
 from support.browser import choose, drawn_at, open_page, wait_until
 from support.ros import LATCHED
 
+from sparse_pose_ros.msg import EstimatorInfo
 from sparse_pose_ros.nodes.parameters import BAD_INPUT, config_folder
 
 pytest.importorskip("viser")

@@ -8,6 +8,7 @@ from support.recordings import (
     degrees_apart,
     demo,
     real_walk,
+    rotation_of,
     routine,
     samples_of,
     turned,
@@ -19,7 +20,7 @@ from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.front_end import prepare, select
 from sparse_pose_ros.sensing.live import LiveFrontEnd
 from sparse_pose_ros.sensing.placement import SIX_SENSORS
-from sparse_pose_ros.sensing.samples import Recording
+from sparse_pose_ros.sensing.samples import GRAVITY, Recording
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sources.simulation import simulate
 from sparse_pose_ros.sources.simulation_motion import with_calibration
@@ -142,6 +143,23 @@ def test_a_wrong_convention_stops_calibration_and_is_reported_with_its_fix():
 
 def test_a_noise_free_sensor_that_rests_is_not_frozen():
     assert all(frame.valid.all() for frame in play(LiveFrontEnd(Needs(), Setup()), demo(noise=False)))
+
+
+@pytest.mark.parametrize("at_rest", [True, False])
+def test_a_repeated_reading_is_frozen_unless_it_says_that_the_tracker_rests(at_rest):
+    recording = demo()
+    head = recording.tracks["head"]
+    head.orientation[300:], head.acceleration[300:] = head.orientation[300], head.acceleration[300]
+    if at_rest:
+        head.acceleration[300:] = rotation_of(head)[300].inv().apply([0, 0, GRAVITY])
+    assert play(LiveFrontEnd(Needs(), Setup()), recording)[-1].valid.tolist() == [
+        True,
+        at_rest,
+        True,
+        True,
+        True,
+        True,
+    ]
 
 
 def test_raw_frames_need_no_calibration():

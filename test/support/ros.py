@@ -47,7 +47,7 @@ class Graph:
         self._logs = {}
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=self.domain)
-        self.node = rclpy.create_node("test", context=self._context)
+        self.node = rclpy.create_node("test", context=self._context, enable_rosout=False)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._running = True

@@ -24,6 +24,10 @@ VECTORS_SHAPE = (SENSORS, 4, 3, 3)
 pointing axis and the acceleration, each averaged over the three time constants."""
 
 
+SIDE_OUTPUTS = 6 + 2 * (SENSORS - 1)
+"""The network's last outputs: two contact logits, the velocity, the clearance, heading errors and their spreads."""
+
+
 def sequence_inputs(frames: Frames, every: slice) -> dict[str, Array]:
     """What the network's first stage takes, at the selected frames of a take."""
     from scipy.signal import lfilter  # Slow to import, and only training needs it.

@@ -21,13 +21,13 @@ class HeadingCorrector:
         self._rate = np.zeros(SENSORS - 1)
         self._frames = 0
 
-    def update(self, heading: Array, valid: Array) -> None:
+    def update(self, heading: list[float], valid: Array) -> None:
         """Take the network's S - 1 estimates, then their S - 1 spreads, in radians, of a body that moves."""
         self._frames += 1
         if self._frames % _EVERY:
             return
         seconds = _EVERY / NEEDS.rate
-        residual = heading[: SENSORS - 1] * valid[1:]
+        residual = valid[1:] * heading[: SENSORS - 1]
         self._rate = np.clip(self._rate + _RATE_GAIN * residual * seconds, -_FASTEST, _FASTEST)
         self._offset[1:] += (_GAIN * residual + self._rate) * seconds
         self._correction[:] = about_axis(2, self._offset)

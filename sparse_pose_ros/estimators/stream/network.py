@@ -1,13 +1,32 @@
 """The network's graph on ONNX Runtime, with the memory that it carries from frame to frame."""
 
+from typing import Any
+
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, rotate
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.estimators.stream.features import POINTING, SENSORS, STRIDE, VECTORS_SHAPE
+from sparse_pose_ros.estimators.stream.features import POINTING, SIDE_OUTPUTS, STRIDE, VECTORS_SHAPE
 from sparse_pose_ros.sensing.frame import Frame
 
+_ARRAYS = {
+    "root": "world_from_root",
+    "readings": "each sensor's bone axes and acceleration, as rows in the root's axes",
+    "valid": "one for each sensor that is there",
+    "correction": "each sensor's turn about the vertical, as it acts on rows",
+    "vectors": "VECTORS_SHAPE of the frame before",
+    "state": "the LSTM's, for the body and for its mirror image",
+    "answers": "the network's blended outputs so far",
+    "shares": "in the blend: of the body's answer, its mirror image's, and those so far",
+    "rotations": "local",
+    "covariance": "before it is scaled",
+    "points": "(3, 24) the joints about the pelvis, in the world's axes",
+    "next_vectors": "",
+    "next_state": "",
+    "next_answers": "",
+}
+_CARRIED = (("vectors", "next_vectors"), ("answers", "next_answers"))
 _KEPT = STRIDE + 1
 # Each frame starts from the state of STRIDE frames ago, taken as the mean of that one and its two
 # neighbours; otherwise the interleaved chains would drift apart and jitter. One row per ring position.
@@ -17,72 +36,78 @@ _SHARE = 0.55
 
 
 class Network:
-    """The graph reads and writes the same arrays on every call, which saves more time than the rest takes."""
+    """The graph reads and writes fixed arrays, which saves a good part of a step's time.
+
+    What it carries to the next frame has two arrays, which serve in turn as its input and its output.
+    """
 
     def __init__(self, model: Model) -> None:
-        self._session = model.session("step")
-        self._binding = self._session.io_binding()
-        self.arrays: dict[str, Array] = {}
-        try:
-            for entries, bind in (
-                (self._session.get_inputs(), self._binding.bind_input),
-                (self._session.get_outputs(), self._binding.bind_output),
-            ):
-                for entry in entries:
-                    array = self.arrays[entry.name] = np.zeros(entry.shape, dtype=np.float32)
-                    bind(entry.name, "cpu", 0, np.float32, array.shape, array.ctypes.data)
-            readings = self.arrays["readings"]
-            self._states = np.zeros((_KEPT, self.arrays["state"].size), dtype=np.float32)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                "The stream model's graph does not have the inputs and outputs that it should."
-            ) from error
-        self._orientation, self._acceleration = readings[:, :3].swapaxes(1, 2), readings[:, 3]
-        self._state, self._next_state = (
-            self.arrays["state"].reshape(-1),
-            self.arrays["next_state"].reshape(-1),
+        self._session = session = model.session("step")
+        entries = [*session.get_inputs(), *session.get_outputs()]
+        if {entry.name for entry in entries} != set(_ARRAYS):
+            raise InputError("The stream model's graph does not have the inputs and outputs that it should.")
+        self.arrays = arrays = {entry.name: np.zeros(entry.shape, dtype=np.float32) for entry in entries}
+        exchanged = arrays | {name: arrays[other] for pair in _CARRIED for name, other in (pair, pair[::-1])}
+        self._turns = [
+            (
+                self._bind(each),
+                each["next_vectors"].reshape(VECTORS_SHAPE),
+                each["next_answers"][0, -SIDE_OUTPUTS:],
+            )
+            for each in (arrays, exchanged)
+        ]
+        self._root, self._valid = arrays["root"], arrays["valid"][:, 0]
+        self._orientation, self._acceleration = (
+            arrays["readings"][:, :3].swapaxes(1, 2),
+            arrays["readings"][:, 3],
         )
-        self.axes = self.arrays["vectors"].reshape(VECTORS_SHAPE)[:, 0]
-        """(S, 3, 3) each sensor's bone axes in the world at the latest frame, as rows; zero if it is lost."""
+        self._state, self._next_state = arrays["state"].reshape(-1), arrays["next_state"].reshape(-1)
+        self._states = np.zeros((_KEPT, self._state.size), dtype=np.float32)
+        self.vectors, self.side = self._turns[0][1:]
+        """The latest frame's VECTORS_SHAPE, and its SIDE_OUTPUTS."""
         self.complete = True
         """Whether the latest frame had every sensor."""
         self.reset()
 
     def reset(self) -> None:
         """Forget the past."""
-        for array in (*self.arrays.values(), self._states):
+        for array in self.arrays.values():
             array.fill(0)
         self.arrays["correction"][:] = np.eye(3)
-        self.arrays["share"][:] = 1
-        self._steps: int | None = None
+        self._frames = self._steps = 0
 
     def run(self, frame: Frame, remember: bool) -> None:
         """Fill the output arrays. Unless it is to `remember`, the recurrent state stays as it is."""
-        arrays = self.arrays
-        arrays["root"][:], arrays["valid"][:, 0] = frame.world_from_root, frame.valid
-        self._orientation[:], self._acceleration[:] = frame.orientation, frame.acceleration
-        self.complete = np.count_nonzero(frame.valid) == SENSORS
-        if not self.complete:
+        self._root[:], self._orientation[:] = frame.world_from_root, frame.orientation
+        self._acceleration[:] = frame.acceleration
+        was_complete, self.complete = self.complete, all(frame.valid.tolist())
+        if not (self.complete and was_complete and self._frames):
+            self._valid[:] = frame.valid
             self._orientation[~frame.valid] = 0
-        if self._steps is None:
-            self._begin(frame)
-        self._session.run_with_iobinding(self._binding)
-        arrays["vectors"][:] = arrays["next_vectors"]
-        if self._steps is None:
-            self._steps, self._states[:] = 0, self._next_state
-            arrays["share"][:], arrays["earlier"][:] = _SHARE, arrays["answer"]
-            arrays["earlier"] *= 1 - _SHARE
-        else:
-            earlier = arrays["earlier"]
-            earlier += _SHARE * arrays["answer"]
-            earlier *= 1 - _SHARE
+        if not self._frames:
+            self._begin()
+        binding, self.vectors, self.side = self._turns[self._frames % 2]
+        self._session.run_with_iobinding(binding)
+        if not self._frames:
+            self._states[:] = self._next_state
+            self.arrays["shares"][:] = _SHARE / 2, _SHARE / 2, 1 - _SHARE
+        self._frames += 1
         if remember:
-            self._states[self._steps % _KEPT] = self._next_state
-            self._steps += 1
-            np.dot(_STATE_WEIGHTS[self._steps % _KEPT], self._states, out=self._state)
+            self._states[self._steps] = self._next_state
+            self._steps = (self._steps + 1) % _KEPT
+            _STATE_WEIGHTS[self._steps].dot(self._states, self._state)
 
-    def _begin(self, frame: Frame) -> None:
+    def _begin(self) -> None:
         """As if the body had always been as it is now, and at rest."""
-        bones = frame.world_from_root @ self._orientation
-        self.axes[:] = bones.swapaxes(1, 2)
-        self.arrays["vectors"].reshape(VECTORS_SHAPE)[:, 2] = rotate(bones, POINTING)[:, None]
+        bones = self._root @ self._orientation
+        vectors = self.arrays["vectors"].reshape(VECTORS_SHAPE)
+        vectors[:, 0], vectors[:, 2] = bones.swapaxes(1, 2), rotate(bones, POINTING)[:, None]
+        self.arrays["shares"][:] = 0.5, 0.5, 0
+
+    def _bind(self, arrays: dict[str, Array]) -> Any:
+        binding = self._session.io_binding()
+        inputs = {entry.name for entry in self._session.get_inputs()}
+        for name, array in arrays.items():
+            bind = binding.bind_input if name in inputs else binding.bind_output
+            bind(name, "cpu", 0, np.float32, array.shape, array.ctypes.data)
+        return binding

@@ -13,7 +13,7 @@ from sparse_pose_ros.sensing.frame import Frame
 
 _REST_AFTER = 2.0  # Seconds.
 _REST_WITHIN = 0.06  # Of any entry of a bone's rotation matrix: about 3.5°.
-_REST_LOOK = 3  # Frames between looks.
+_REST_LOOK = 6  # Frames between looks.
 
 
 class Stream(Estimator):
@@ -27,14 +27,15 @@ class Stream(Estimator):
         scale = loaded.extras.get("covariance_scale", np.ones(1)).astype(np.float32).reshape(-1, 1, 1)
         self._scale = scale * np.ones_like(self._network.arrays["covariance"])
         self._lost = loaded.extras.get("lost_covariance", np.zeros((len(NEEDS.sensors), 1, 1, 1)))
+        self._distance_scale = float(loaded.extras.get("distance_scale", 1.0))
         self._correct_heading = correct_heading
         self.reset()
 
     def reset(self) -> None:
         self._network.reset()
         self._heading = HeadingCorrector(self._network.arrays["correction"])
-        self._odometry = Odometry(1 / NEEDS.rate)
-        self._anchor = self._network.axes.copy()
+        self._odometry = Odometry(self._distance_scale / NEEDS.rate)
+        self._anchor = np.zeros(1)
         self._still_frames = 0
 
     def step(self, frame: Frame) -> Pose:
@@ -43,12 +44,10 @@ class Stream(Estimator):
         self._network.run(frame, remember=not resting)
         self._watch_for_rest()
         arrays = self._network.arrays
-        side = arrays["side"]
+        side = self._network.side.tolist()
         if self._correct_heading and not resting:
             self._heading.update(side[6:], frame.valid)
-        position, contacts = self._odometry.update(
-            arrays["points"], side[:6].tolist(), frame.world_from_root, resting
-        )
+        position, contacts = self._odometry.update(arrays["points"], side[:6], frame.world_from_root, resting)
         covariance = arrays["covariance"] * self._scale
         if not self._network.complete:
             covariance += self._lost[~frame.valid].sum(axis=0)
@@ -56,8 +55,7 @@ class Stream(Estimator):
 
     def _watch_for_rest(self) -> None:
         self._still_frames += 1
-        if (
-            self._still_frames % _REST_LOOK == 0
-            and np.abs(self._network.axes - self._anchor).max() > _REST_WITHIN
-        ):
-            self._anchor, self._still_frames = self._network.axes.copy(), 0
+        if self._still_frames % _REST_LOOK == 0:
+            axes = self._network.vectors[:, 0]
+            if np.abs(axes - self._anchor).max() > _REST_WITHIN:
+                self._anchor, self._still_frames = axes.copy(), 0

@@ -10,15 +10,17 @@ from torch import Tensor
 from torch.nn import functional
 
 from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.body.pose import Poses
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS
+from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, leg_scale
 from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.features import NEEDS
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.training.benchmark import benchmark_takes, measure
 from sparse_pose_ros.training.corpus import Corpus
 from sparse_pose_ros.training.export import Graph
-from sparse_pose_ros.training.measures import CHI_SQUARED_90, SIP_JOINTS, Errors
+from sparse_pose_ros.training.measures import CHI_SQUARED_90, SIP_JOINTS, Errors, compare
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.stream_data import Augmentation, draw_example, example
 from sparse_pose_ros.training.recipes.stream_network import (
@@ -31,7 +33,7 @@ from sparse_pose_ros.training.recipes.stream_network import (
     spread_factors,
 )
 from sparse_pose_ros.training.recipes.stream_step import step_graph
-from sparse_pose_ros.training.wear import lose_sensor
+from sparse_pose_ros.training.wear import Take, lose_sensor
 
 _POOL = 600
 _LOST_FRAMES = 20_000
@@ -113,7 +115,9 @@ class StreamRecipe(Recipe):
     def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
         """Each joint's covariance is scaled to hold 90 % on `val`, and a lost sensor's limb gets its errors there."""
         takes = benchmark_takes(clips, NEEDS, "worn")
-        errors = Errors.joined(list(measure(Stream(model), takes).values()))
+        plugin = Stream(model)
+        results = [(estimate_poses(plugin, take.frames), take) for take in takes.values()]
+        errors = Errors.joined([compare(*result) for result in results])
         some = dict(list(takes.items())[:: 1 + len(errors.time) // _LOST_FRAMES])
         lost = np.zeros((len(NEEDS.sensors), len(ESTIMATED), 3, 3))
         for sensor in range(1, len(NEEDS.sensors)):
@@ -126,11 +130,25 @@ class StreamRecipe(Recipe):
         return {
             "covariance_scale": np.percentile(errors.mahalanobis, 90, axis=0) / CHI_SQUARED_90,
             "lost_covariance": lost,
+            "distance_scale": _distance_scale(results),
         }
 
     def _draw(self, corpus: Corpus, rng: np.random.Generator) -> Batch:
         batch = self.config["batch"]
         return draw_example(corpus, rng, batch["steps"], batch["longest"], self._shares)
+
+
+def _distance_scale(results: list[tuple[Poses, Take]]) -> Array:
+    """True over estimated travel, in stretches of two seconds at walking speed. A regression falls short."""
+    along, squared = 1.0, 1.0  # With no walking to go by, the scale is one.
+    for poses, take in results:
+        assert poses.position is not None
+        every = slice(None, None, round(2 * NEEDS.rate))
+        true = np.diff(take.positions[every, 0, :2], axis=0) / leg_scale(take.joints)
+        true *= np.abs(np.linalg.norm(true, axis=1, keepdims=True) - 2.5) < 1.5
+        along += (np.diff(poses.position[every, :2], axis=0) * true).sum()
+        squared += (true * true).sum()
+    return np.clip(squared / along, 0.8, 1.25)
 
 
 def _length(vectors: Tensor, axis: int = -1) -> Tensor:

@@ -121,9 +121,9 @@ class StreamNetwork(nn.Module):
             self.head.bias.zero_()
             self.lstm.get_parameter("bias_hh_l0")[memory : 2 * memory] = torch.linspace(0, 4, memory)
 
-    def encode(self, x: Tensor) -> Tensor:
-        """Features to what the LSTM adds to."""
-        return self.before(self.embed(((x - self.mean) * self.scale).clamp(-8, 8)))
+    def encode(self, x: Tensor, signs: Tensor | float = 1.0) -> Tensor:
+        """Features, times `signs`, to what the LSTM adds to."""
+        return self.before(self.embed((x * (self.scale * signs) - self.mean * self.scale).clamp(-8, 8)))
 
     def decode(self, encoded: Tensor, remembered: Tensor) -> Tensor:
         """The OUTPUTS, side by side."""
@@ -136,6 +136,10 @@ class StreamNetwork(nn.Module):
         encoded = self.encode(x)
         remembered, after = self.lstm(self.norm(encoded), state)
         return self.decode(encoded, remembered), after
+
+
+_CROSS = torch.linalg.cross(*torch.broadcast_tensors(torch.eye(3)[:, None], torch.eye(3))).reshape(3, 9)
+"""Takes a to the matrix K for which b · K is a × b."""
 
 
 def split_outputs(outputs: Tensor) -> dict[str, Tensor]:
@@ -155,9 +159,10 @@ def bone_axes(in_root: Tensor, in_sensor: Tensor, x: Tensor) -> Tensor:
     """
     sensor_from_root = x[..., _NEAREST_ORIENTATION.to(x.device)]
     first, second = (in_root + (in_sensor + torch.eye(2, 3, device=x.device)) @ sensor_from_root).split(1, -2)
-    third = _cross(first, second)
-    axes = torch.cat([first, _cross(third, first), third], -2)
-    return axes / (axes.square().sum(-1, keepdim=True) + 1e-12).sqrt()
+    cross = (first @ _CROSS.to(x.device)).reshape(sensor_from_root.shape)
+    third = second @ cross
+    axes = torch.cat([first, third @ cross.transpose(-1, -2), third], -2)
+    return axes / torch.linalg.vector_norm(axes, dim=-1, keepdim=True).clamp(min=1e-9)
 
 
 def local_rotations(bone_from_root: Tensor) -> Tensor:
@@ -171,9 +176,3 @@ def spread_factors(spread: Tensor) -> tuple[Tensor, Tensor]:
     (1, 0), (2, 0) and (2, 1) below a diagonal of ones."""
     log_sigma, below = spread.split(3, -1)
     return 0.01 + 0.15 * log_sigma.clamp(max=3).exp(), below
-
-
-def _cross(a: Tensor, b: Tensor) -> Tensor:
-    """As products with constant matrices, which both PyTorch and ONNX Runtime do faster than indexing."""
-    left, right = (torch.eye(3, device=a.device)[order] for order in ([2, 0, 1], [1, 2, 0]))
-    return (a @ left) * (b @ right) - (a @ right) * (b @ left)

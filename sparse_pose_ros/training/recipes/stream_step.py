@@ -6,10 +6,11 @@ from scipy.linalg import block_diag
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, other_side
-from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SMOOTHING
+from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SIDE_OUTPUTS, SMOOTHING
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipes.stream_network import (
     FEATURES,
+    JOINT_COUNT,
     OUTPUT_SIZE,
     OUTPUTS,
     POSITIONS,
@@ -17,7 +18,6 @@ from sparse_pose_ros.training.recipes.stream_network import (
     bone_axes,
     features,
     local_rotations,
-    split_outputs,
     spread_factors,
 )
 
@@ -73,14 +73,14 @@ _KEEP, _TAKE = _vector_update()
 _BOTH_FEATURES = torch.stack([torch.arange(FEATURES), _FEATURE_ORDER])
 _BOTH_SIGNS = torch.stack([torch.ones(FEATURES), _FEATURE_SIGNS])
 _BOTH_OUTPUTS = torch.stack([torch.arange(OUTPUT_SIZE), OUTPUT_SIZE + _OUTPUT_ORDER])
-_HALF_SIGNS = torch.stack([torch.ones(OUTPUT_SIZE), _OUTPUT_SIGNS]) / 2
+_OUTPUT_FLIPS = torch.stack([torch.ones(OUTPUT_SIZE), _OUTPUT_SIGNS])
 
 
 class _Step(nn.Module):
     """The network sees the body and its mirror image, and the two answers are averaged.
 
-    It was trained to step every STRIDE frames, so the state that it is given is that of STRIDE frames ago.
-    Its answer is blended with those before it, but the sensors' orientations, on which the bones hang, are not.
+    That answer is blended with those before it. The sensors' orientations, on which the bones hang, are not.
+    Every operation costs about a microsecond whatever its size, so there are as few as can be.
     """
 
     def __init__(self, network: StreamNetwork) -> None:
@@ -89,33 +89,24 @@ class _Step(nn.Module):
 
     def forward(
         self, root: Tensor, readings: Tensor, valid: Tensor, correction: Tensor, vectors: Tensor, state: Tensor,
-        earlier: Tensor, share: Tensor,
+        answers: Tensor, shares: Tensor,
     ) -> tuple[Tensor, ...]:  # fmt: skip
-        in_world = (readings.reshape(-1, 3) @ root.T).reshape(SENSORS, 4, 3) @ correction
-        vectors = _KEEP @ vectors + _TAKE @ in_world.reshape(-1, 3)
+        in_world = readings @ (root.T @ correction)
+        vectors = torch.addmm(_KEEP @ vectors, _TAKE, in_world.reshape(-1, 3))
         x = features(root, in_world[:, :3].transpose(1, 2), vectors, valid).reshape(-1)
 
-        encoded = self.network.encode(x[_BOTH_FEATURES] * _BOTH_SIGNS)
+        encoded = self.network.encode(x[_BOTH_FEATURES], _BOTH_SIGNS)
         hidden, cell = self._lstm_cell(self.network.norm(encoded), *state.split(2))
-        raw = self.network.decode(encoded, hidden).reshape(-1)
-        answer = torch.ones(1, 2) @ (raw[_BOTH_OUTPUTS] * _HALF_SIGNS)
-        outputs = split_outputs((earlier + share * answer)[0])
+        both = self.network.decode(encoded, hidden).reshape(-1)[_BOTH_OUTPUTS] * _OUTPUT_FLIPS
+        answers = shares @ torch.cat([both, answers])
+        in_root, in_sensor, spread, _ = answers.split([6 * JOINT_COUNT] * 3 + [SIDE_OUTPUTS], 1)
 
-        axes = bone_axes(outputs["in_root"], outputs["in_sensor"], x)
-        sigma, below = spread_factors(outputs["spread"])
-        lower = torch.addmm(torch.eye(3).flatten(), below, torch.eye(9)[[3, 6, 7]]).reshape(-1, 3, 3)
-        factor = sigma[:, :, None] * lower
-        side = torch.cat([outputs[name] for name in list(OUTPUTS)[3:]])
-        points = POSITIONS.T @ axes.reshape(-1, 3) @ root.T
-        return (
-            local_rotations(axes),
-            factor @ factor.transpose(1, 2),
-            points,
-            side,
-            vectors,
-            torch.cat([hidden, cell]),
-            answer,
-        )
+        axes = bone_axes(in_root.reshape(-1, 2, 3), in_sensor.reshape(-1, 2, 3), x)
+        sigma, below = spread_factors(spread.reshape(-1, 1, 6))
+        upper = (below @ torch.eye(9)[[1, 2, 5]] + torch.eye(3).flatten()).reshape(-1, 3, 3) * sigma
+        points = root @ (axes.reshape(-1, 3).T @ POSITIONS)
+        covariance = upper.transpose(1, 2) @ upper
+        return local_rotations(axes), covariance, points, vectors, torch.cat([hidden, cell]), answers
 
     def _lstm_cell(self, x: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
         """Spelt out, because ONNX Runtime's LSTM has a high cost per call."""
@@ -138,8 +129,8 @@ def step_graph(network: StreamNetwork) -> Graph:
         "correction": (SENSORS, 3, 3),
         "vectors": (SENSORS * 12, 3),
         "state": (4, network.lstm.hidden_size),
-        "earlier": (1, OUTPUT_SIZE),
-        "share": (1,),
+        "answers": (1, OUTPUT_SIZE),
+        "shares": (1, 3),
     }
-    outputs = ["rotations", "covariance", "points", "side", "next_vectors", "next_state", "answer"]
+    outputs = ["rotations", "covariance", "points", "next_vectors", "next_state", "next_answers"]
     return Graph(_Step(network), {name: torch.zeros(shape) for name, shape in shapes.items()}, outputs)
