@@ -27,7 +27,8 @@ from sparse_pose_ros.training.benchmark import benchmark_clips, benchmark_takes,
 from sparse_pose_ros.training.corpus import Excerpt
 from sparse_pose_ros.training.measures import Errors, compare
 from sparse_pose_ros.training.reference_sensors import direction_errors
-from sparse_pose_ros.training.wear import CONDITIONS, lose_sensor, wear_sensors
+from sparse_pose_ros.training.scenarios import drifting_takes
+from sparse_pose_ros.training.wear import CONDITIONS, lose_sensor, turn_headings, wear_sensors
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +107,30 @@ def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in
     assert ankles[:, 2] == pytest.approx(0.08, abs=0.03)
     assert np.linalg.norm(true[:, :2], axis=1).max() > 1.5
     assert np.linalg.norm(poses.position - true, axis=1).max() < 0.6
+
+
+def test_a_drifting_heading_is_corrected():
+    take, _ = next(drifting_takes(NEEDS, {"demo": demo_routine()}))
+    take.frames = take.frames.part(slice(9000))
+    clean = compare(estimate_poses(Stream(), take.frames), take).sip[6000:].mean()
+    turn_headings(take.frames, np.outer(take.frames.time / 60, np.radians([0, 0, 10, -10, 10, -10])))
+    corrected, uncorrected = (
+        compare(estimate_poses(Stream(correct_heading=on), take.frames), take).sip[6000:].mean()
+        for on in (True, False)
+    )
+    assert corrected - clean < (uncorrected - clean) / 2
+
+
+def test_a_held_squat_stays_as_it_is(take):
+    lowest = take.positions[:, 0, 2].argmin()
+    frames = take.frames.part(np.minimum(np.arange(lowest + 3600), lowest))
+    frames.time, frames.acceleration[lowest:] = (
+        np.arange(len(frames)) / 60,
+        np.random.default_rng(0).normal(0, 0.1, (3600, 6, 3)),
+    )
+    poses = estimate_poses(Stream(), frames)
+    assert degrees_apart(poses.rotations[-1], poses.rotations[lowest + 180]).max() < 3
+    assert np.linalg.norm(poses.position[-1] - poses.position[lowest + 180]) < 0.02
 
 
 def test_it_runs_without_torch():

@@ -24,8 +24,8 @@ VECTORS_SHAPE = (SENSORS, 4, 3, 3)
 pointing axis and the acceleration, each averaged over the three time constants."""
 
 
-SIDE_OUTPUTS = 6 + 2 * (SENSORS - 1)
-"""The network's last outputs: two contact logits, the velocity, the clearance, heading errors and their spreads."""
+SIDE_OUTPUTS = 6
+"""The network's last outputs: two contact logits, the velocity and the clearance above the floor."""
 
 
 def sequence_inputs(frames: Frames, every: slice) -> dict[str, Array]:

@@ -44,10 +44,11 @@ class Stream(Estimator):
         self._network.run(frame, remember=not resting)
         self._watch_for_rest()
         arrays = self._network.arrays
-        side = self._network.side.tolist()
         if self._correct_heading and not resting:
-            self._heading.update(side[6:], frame.valid)
-        position, contacts = self._odometry.update(arrays["points"], side[:6], frame.world_from_root, resting)
+            self._heading.update(self._network.vectors, frame.valid)
+        position, contacts = self._odometry.update(
+            arrays["points"], self._network.side.tolist(), frame.world_from_root, resting
+        )
         covariance = arrays["covariance"] * self._scale
         if not self._network.complete:
             covariance += self._lost[~frame.valid].sum(axis=0)

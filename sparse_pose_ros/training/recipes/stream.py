@@ -169,11 +169,8 @@ def _negative_log_likelihood(estimated: Tensor, true: Tensor, spread: Tensor) ->
 
 
 def _side_losses(outputs: dict[str, Tensor], truth: Batch) -> Tensor:
-    heading_error = (outputs["heading"] - truth["heading"]).abs()
     return (
         0.05 * functional.binary_cross_entropy_with_logits(outputs["contacts"], truth["contacts"])
         + 0.15 * _length(outputs["velocity"] - truth["velocity"]).mean()
         + 0.2 * functional.smooth_l1_loss(outputs["clearance"], truth["clearance"], beta=0.02)
-        + 1.0 * heading_error.square().mean()
-        + 0.05 * (outputs["heading_spread"] - heading_error.detach()).square().mean()
     )

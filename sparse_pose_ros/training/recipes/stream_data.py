@@ -64,18 +64,16 @@ def draw_example(
         )
     offsets = _miscalibration(excerpt, corpus, rng) if rng.random() < shares.calibrated else None
     take = wear_sensors(excerpt, NEEDS, wear, rng, offsets)
-    heading = np.zeros(SENSORS)
     if rng.random() < shares.heading:
-        heading[1:] = rng.normal(0, np.radians(shares.heading_sigma), SENSORS - 1)
-        turn_headings(take.frames, heading)
+        turn_headings(take.frames, np.r_[0, rng.normal(0, np.radians(shares.heading_sigma), SENSORS - 1)])
     if rng.random() < shares.lost_sensor:
         for sensor in rng.integers(1, SENSORS, 1 + (rng.random() < 0.15)):
             start, stop = np.sort(rng.uniform(-0.7, 1.7, 2).clip(0, 1) * len(take.frames)).astype(int)
             lose_sensor(take.frames, sensor, slice(start, stop))
-    return example(take, heading)
+    return example(take)
 
 
-def example(take: Take, heading: Array | None = None) -> Batch:
+def example(take: Take) -> Batch:
     """Features and targets at every STRIDE-th frame."""
     every = slice(0, None, STRIDE)
     inputs = {name: _tensor(values) for name, values in sequence_inputs(take.frames, every).items()}
@@ -88,9 +86,6 @@ def example(take: Take, heading: Array | None = None) -> Batch:
         "contacts": np.linalg.norm(velocity[:, _FEET], axis=-1).min(axis=-1) < _PLANTED_SPEED,
         "velocity": (velocity[:, :1] @ take.frames.world_from_root[every])[:, 0] / scale,
         "clearance": np.clip(lowest - np.median(lowest) - 0.02, 0, 0.5)[:, None] / scale,
-        "heading": np.broadcast_to(
-            np.zeros(SENSORS - 1) if heading is None else heading[1:], (len(bones), SENSORS - 1)
-        ),
     }
     return {"features": features(**inputs).flatten(1)} | {
         name: _tensor(values) for name, values in targets.items()

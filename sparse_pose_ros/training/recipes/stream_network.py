@@ -25,8 +25,6 @@ OUTPUTS = {
     "contacts": (2,),
     "velocity": (3,),
     "clearance": (1,),
-    "heading": (SENSORS - 1,),
-    "heading_spread": (SENSORS - 1,),
 }
 OUTPUT_SIZE = sum(map(math.prod, OUTPUTS.values()))
 _LIMB_SENSOR = {"hip": "shank", "knee": "shank", "shoulder": "forearm", "elbow": "forearm"}

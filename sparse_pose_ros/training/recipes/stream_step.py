@@ -50,8 +50,6 @@ _OUTPUT_MIRRORS = {
     "contacts": (np.array([1, 0]), np.ones(1)),
     "velocity": (np.array([0]), _FLIP),
     "clearance": (np.array([0]), np.ones(1)),
-    "heading": (_MIRRORED_SENSORS[1:] - 1, -np.ones(1)),
-    "heading_spread": (_MIRRORED_SENSORS[1:] - 1, np.ones(1)),
 }
 _FEATURE_ORDER, _FEATURE_SIGNS = _mirror(
     [(_MIRRORED_SENSORS, np.array([_feature_signs(axis) for axis in POINTING]))]
