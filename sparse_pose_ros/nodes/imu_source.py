@@ -1,5 +1,6 @@
 """The `imu_source` node: publishes what a source plugin delivers."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -59,9 +60,10 @@ class ImuSource(BaseNode):
         )
         self._buttons = {button: self.create_client(Trigger, button.value) for button in Button}
         self.create_subscription(EstimatorInfo, "estimator_info", self._on_info, LATCHED)
-        self._start = 0.0 if sink or not self._source.prerecorded else float("inf")
+        self._start = 0.0 if sink or not self._source.prerecorded else math.inf
         self._offset = 0
         self._spun = 0.0
+        self._dropped = -math.inf, ""
 
     def pump(self, executor: Executor) -> None:
         """One turn of the process's loop: the source's events first, then whatever ROS has waiting."""
@@ -87,6 +89,10 @@ class ImuSource(BaseNode):
         values = dict(self._source.status())
         if warning := values.pop("warning", ""):
             return {"": (Health(Level.WARN, warning), values)}
+        if time.monotonic() - self._dropped[0] < 1:
+            return {
+                "": (Health(Level.WARN, f"dropping samples of {self._dropped[1]} that hold a NaN"), values)
+            }
         if self._source.finished:
             return {"": (Health(Level.WARN, "the recording has ended"), values)}
         return {
@@ -157,6 +163,10 @@ class ImuSource(BaseNode):
 
     def _publish_sample(self, sample: Sample, stamp: Time) -> None:
         sensor = sample.sensor
+        signals = (sample.orientation, sample.acceleration, sample.angular_velocity, sample.magnetic_field)
+        if not math.isfinite(sum(sum(signal.tolist()) for signal in signals if signal is not None)):
+            self._dropped = time.monotonic(), sensor
+            return
         publisher, message = self._imu(sensor, raw=sample.orientation is None)
         message.header.stamp = stamp
         if sample.orientation is None and sample.magnetic_field is not None:

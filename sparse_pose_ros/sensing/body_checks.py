@@ -1,4 +1,5 @@
-"""Mistakes that show only once the calibrated body moves: sensors that disagree on heading, swapped sides.
+"""Mistakes that show only once the calibrated body moves: sensors that disagree on heading, swapped sides,
+the wrong calibration pose.
 
 The evidence is statistical and needs some seconds of walking, so these are warnings.
 """
@@ -39,7 +40,11 @@ def body_warnings(frames: Frames, needs: Needs) -> list[str]:
     if not set(_ARMS + _LEGS) <= set(present):
         return []
     bones = {sensor: frames.orientation[:, needs.sensors.index(sensor)] for sensor in present}
-    return _gait_warnings(frames.world_from_root, bones, acceleration, needs.rate)
+    # Both forearms' direction from elbow to wrist, in the root's axes but with x outward.
+    pointing = np.stack([bones[_ARMS[0]][:, :, 0], bones[_ARMS[1]][:, :, 0] * (1, -1, -1)], axis=1)
+    if (np.percentile(pointing[:, :, 1], [5, 50], axis=0) > [[-0.3], [0.7]]).all():
+        return ["left_forearm and right_forearm seem swapped: both arms have gone up, and never down."]
+    return _gait_warnings(pointing, frames.world_from_root, bones, acceleration, needs.rate)
 
 
 def _band(signal: Array, rate: float, shortest: float, longest: float) -> Array:
@@ -71,15 +76,23 @@ def _correlation(a: Array, b: Array) -> float:
 
 
 def _gait_warnings(
-    world_from_root: Array, bones: dict[str, Array], acceleration: dict[str, Array], rate: float
+    pointing: Array,
+    world_from_root: Array,
+    bones: dict[str, Array],
+    acceleration: dict[str, Array],
+    rate: float,
 ) -> list[str]:
     # How far forward the left limb points, less the right.
-    arms = _band(bones[_ARMS[0]][:, 2, 0] + bones[_ARMS[1]][:, 2, 0], rate, 0.1, 1.2)
+    arms = _band(pointing[:, 0, 2] - pointing[:, 1, 2], rate, 0.1, 1.2)
     legs = _band(bones[_LEGS[1]][:, 2, 1] - bones[_LEGS[0]][:, 2, 1], rate, 0.1, 1.2)
     # Gait: the legs scissor, forward by the quick swing of one, while the pelvis stays upright.
     walking = (uniform_filter1d(legs**2, round(1.2 * rate)) > 0.3**2) & (world_from_root[:, 2, 1] > 0.9)
     if walking.sum() < 4 * rate:
         return []
+    outward = pointing[walking, :, 0].mean(axis=0)
+    if outward.min() > 0.8 or outward.max() < -0.8:
+        held = "n" if outward[0] > 0 else "t"
+        return [f"The wearer seems to walk with level arms. Should the calibration pose be set to '{held}'?"]
     swings = [np.linalg.norm(_band(acceleration[leg], rate, 0.05, 2.0), axis=1) for leg in _LEGS]
     swing = _band(swings[0] - swings[1], rate, 0.25, 1.2)
     # The pelvis is pushed away from the standing foot, toward the side of the swinging one.

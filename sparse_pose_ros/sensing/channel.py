@@ -31,6 +31,7 @@ class Channel:
         self._warming: list[Sample] = []
         self.fusion: Fusion | None = None
         self.verdict: Verdict | None = None
+        self._oriented = False
         self._heard = -math.inf
         self._fault = (-math.inf, "")
         self._disorder = -math.inf
@@ -38,7 +39,10 @@ class Channel:
     def rows(self, sample: Sample, arrival: float, needs: Needs) -> list[tuple[float, Row]]:
         """Usually the sample's row; none if it is unusable; several when fusion starts."""
         self._heard = arrival
-        lacking = lacks(sample, needs)
+        self._oriented = self._oriented or sample.orientation is not None
+        # Fusing the odd sample of a sensor that has its own orientation would give it another heading.
+        lapsed = self._oriented and needs.calibrated and sample.orientation is None
+        lacking = "orientation any more" if lapsed else lacks(sample, needs)
         if fault := f"gives no {lacking}" if lacking else fault_of(sample, needs):
             self._fault = arrival, fault if lacking else f"sends {fault}"
             return []

@@ -31,7 +31,7 @@ class Verdict:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     rest: float | None = None
-    """The acceleration's size in its calmer moments, in the unit of the data."""
+    """The acceleration's size in its steady seconds, in the unit of the data."""
     tilt: float | None = None
     """Degrees between the acceleration and the orientation's vertical, under the given settings."""
     gyro: float | None = None
@@ -55,11 +55,12 @@ def examine(track: Track, settings: SensorSettings) -> Verdict:
     index = np.flatnonzero(usable)
     if len(index) < 10:
         return verdict
-    stride = int(np.clip(round(_STEP / max(np.median(np.diff(track.time[index])), 1e-6)), 1, len(index) // 5))
+    period = max(float(np.median(np.diff(track.time[index]))), 1e-6)
+    stride = int(np.clip(round(_STEP / period), 1, len(index) // 5))
     every = slice(None, None, len(index) // _MOST_SAMPLES + 1)
     pairs = index[:-stride][every], index[stride // 2 :][: len(index) - stride][every], index[stride:][every]
     if track.acceleration is not None:
-        _judge_acceleration(verdict, track.acceleration[index[every]], track.orientation is not None)
+        _judge_acceleration(verdict, track.acceleration[index], period, track.orientation is not None)
     if track.orientation is not None:
         _judge_orientation(verdict, track, *pairs)
     elif track.angular_velocity is not None:
@@ -71,35 +72,44 @@ def examine(track: Track, settings: SensorSettings) -> Verdict:
     return verdict
 
 
-def _judge_acceleration(verdict: Verdict, acceleration: Array, oriented: bool) -> None:
-    low, size, high = np.percentile(np.linalg.norm(acceleration, axis=1), [25, 50, 75])
-    verdict.rest = float(size)
+def _judge_acceleration(verdict: Verdict, acceleration: Array, period: float, oriented: bool) -> None:
+    """By its steady seconds alone: in brisk motion an acceleration can have any size."""
+    length = int(np.clip(round(1 / period), 5, len(acceleration)))
+    seconds = acceleration[: len(acceleration) // length * length].reshape(-1, length, 3)
+    sizes, spread = np.linalg.norm(seconds.mean(axis=1), axis=1), np.sqrt(seconds.var(axis=1).sum(axis=1))
+    steady = spread < 0.15 * sizes
+    votes = {
+        "m/s2": steady & (np.abs(np.log(np.maximum(sizes, 1e-9) / GRAVITY)) < 0.3),
+        "g": steady & (np.abs(sizes - 1) < 0.2),
+        "removed": (sizes < 0.7) & (spread < 1.2),
+    }
     given = verdict.given
-    # Gravity holds the size within a narrow band, while free acceleration comes and goes.
-    if 0.75 < size / GRAVITY < 1.4 and low > 0.55 * size:
-        unit = "m/s2"
-    elif 0.75 < size < 1.4 and low > 0.55 * size and (given.gravity == "included" or high - low < 0.1):
-        unit = "g"
-    elif low < 0.55 * GRAVITY:
-        if not oriented or high == 0:
-            verdict.errors.append(f"its acceleration is {size:.2f}, where gravity alone would give 9.8 m/s²")
-        else:
-            verdict.correct(
-                f"its acceleration is {size:.2f}, not 9.8 m/s²: gravity has been removed", gravity="removed"
+    claimed = "removed" if given.gravity == "removed" else given.acceleration_unit
+    found = max(votes, key=lambda kind: votes[kind].sum() * (5.5 if kind == claimed else 1))
+    if not votes[found].any():
+        if steady.mean() > 0.5 or steady.sum() > 10:
+            verdict.errors.append(
+                f"its acceleration at rest is {np.median(sizes[steady]):.3g}, which is neither 9.8 m/s² nor 1 g"
             )
         return
+    verdict.rest = float(np.median(sizes[votes[found]]))
+    finding = f"its acceleration at rest is {verdict.rest:.2f}"
+    if found != "removed":
+        verdict.correct(f"{finding}, so the unit is {found}", acceleration_unit=found)
+        verdict.correct(f"{finding}, so gravity is included", gravity="included")
+    elif oriented and acceleration.any():
+        verdict.correct(f"{finding}, not 9.8 m/s²: gravity has been removed", gravity="removed")
     else:
-        verdict.errors.append(f"its acceleration is {size:.0f}, which is neither 9.8 m/s² nor 1 g")
-        return
-    verdict.correct(f"its acceleration is {size:.2f}, so the unit is {unit}", acceleration_unit=unit)
-    verdict.correct(f"its acceleration is {size:.2f}, so gravity is included", gravity="included")
+        verdict.errors.append(f"{finding}, where gravity alone would give 9.8 m/s²")
 
 
 def _judge_orientation(verdict: Verdict, track: Track, before: Array, middle: Array, after: Array) -> None:
     assert track.orientation is not None
     quaternions, given = track.orientation, verdict.given
     step = (track.time[after] - track.time[before])[:, None]
-    with_gravity = track.acceleration is not None and verdict.fitting.gravity == "included" and verdict.rest
+    with_gravity = verdict.fitting.gravity == "included" and verdict.rest
+
+    stretches = int(np.clip(np.ptp(track.time[before]) // 2, 1, max(len(before) // 100, 1)))
 
     def measures(settings: SensorSettings) -> tuple[float | None, float | None, float | None]:
         start, end = (
@@ -109,7 +119,7 @@ def _judge_orientation(verdict: Verdict, track: Track, before: Array, middle: Ar
         if with_gravity and track.acceleration is not None and given.acceleration_frame == "sensor":
             world = rotate(start, track.acceleration[before])
             # Averaged over stretches, since a moving limb's acceleration is vertical only on the whole.
-            means = np.array([part.mean(axis=0) for part in np.array_split(world, max(len(world) // 100, 1))])
+            means = np.array([part.mean(axis=0) for part in np.array_split(world, stretches)])
             tilt = float(np.median(_degrees_between(means, np.array([0.0, 0, 1]))))
         if track.angular_velocity is not None:
             turn, rate = small_turn(start, end) / np.maximum(step, 1e-6), track.angular_velocity[middle]

@@ -151,6 +151,8 @@ class LiveFrontEnd:
         lost = {name: health for name, health in sensors.items() if health.level == Level.ERROR}
         if KEYPOINTS in self.needs.signals and now - self._keypoints_heard > 2 * SILENT:
             lost[KEYPOINTS] = Health(Level.ERROR, "silent")
+        if len(sensors) > 1 and all(health.message.startswith("silent") for health in sensors.values()):
+            return Health(Level.ERROR, f"no frames: every sensor is {sensors[self._reference].message}")
         if lost:
             causes = "; ".join(
                 f"{name} {'is ' * health.message.startswith(('silent', 'frozen'))}{health.message}"

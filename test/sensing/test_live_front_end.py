@@ -162,6 +162,18 @@ def test_a_repeated_reading_is_frozen_unless_it_says_that_the_tracker_rests(at_r
     ]
 
 
+def test_samples_that_lack_their_sensors_usual_orientation_are_dropped_not_fused():
+    front_end, frames = LiveFrontEnd(Needs(), Setup()), []
+    for index, sample in enumerate(samples_of(demo())):
+        frames += front_end.push(
+            replace(sample, orientation=None) if index % 97 == 96 else sample, sample.time
+        )
+    clean = play(LiveFrontEnd(Needs(), Setup()), demo())
+    assert (
+        degrees_apart([f.orientation for f in frames[-300:]], [f.orientation for f in clean[-300:]]).max() < 1
+    )
+
+
 def test_raw_frames_need_no_calibration():
     needs = Needs(signals=("acceleration", "angular_velocity", "keypoints"))
     recording = demo(4, keypoint_rate=30)

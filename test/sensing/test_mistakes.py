@@ -14,6 +14,7 @@ from support.recordings import (
     poses_of,
     real_walk,
     rotation_of,
+    routine,
     turned,
     with_rotation,
 )
@@ -26,6 +27,9 @@ from sparse_pose_ros.sensing.front_end import frames_of
 from sparse_pose_ros.sensing.inspection import inspect_recording
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording, Track
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sources.routine import demo_routine
+from sparse_pose_ros.sources.simulation import simulate
+from sparse_pose_ros.sources.simulation_motion import with_calibration
 
 NED_FROM_ENU = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
@@ -89,6 +93,15 @@ def test_a_wrong_convention_is_named_and_the_printed_yaml_gives_the_clean_result
         np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-3)
 
 
+@pytest.mark.parametrize("rate", [60, 400])
+def test_violent_motion_is_not_taken_for_a_mistake(rate):
+    lap = demo_routine()
+    hurried = replace(lap, poses=lap.poses[200:], trans=lap.trans[200:], rate=lap.rate * 4)
+    recording = simulate(with_calibration(hurried, hold=2), rate=rate)
+    assert np.percentile(np.linalg.norm(recording.tracks["right_forearm"].acceleration, axis=1), 75) > 20
+    assert len(frames_of(recording, Needs(), Setup())) > 500
+
+
 def test_gravity_left_in_against_the_settings_is_named(walk):
     recording, setup = walk
     with pytest.raises(InputError, match=r"head: .*gravity is included"):
@@ -137,6 +150,18 @@ def test_swapped_sides_are_named(walk, caplog, parts):
     assert caplog.messages == [
         f"left_{p} and right_{p} seem swapped, going by the wearer's gait." for p in parts
     ]
+
+
+def test_the_wrong_calibration_pose_is_named(walk, caplog):
+    frames_of(walk[0], Needs(), Setup())
+    assert "calibration pose be set to 'n'" in caplog.text
+
+
+def test_forearms_swapped_in_a_t_pose_are_named_once_the_arms_hang(caplog):
+    tracks = simulate(with_calibration(routine(1), ["t", "n", "n", "n"])).tracks
+    tracks["left_forearm"], tracks["right_forearm"] = tracks["right_forearm"], tracks["left_forearm"]
+    frames_of(Recording(tracks), Needs(), Setup())
+    assert "left_forearm and right_forearm seem swapped" in caplog.text
 
 
 def test_time_in_milliseconds_and_unrelated_clocks_are_named(clean):
