@@ -16,6 +16,11 @@ class AagcLstm(Windowed):
     def features(frames: Frame | Frames) -> Array:
         return root_relative(frames, acceleration_unit=30.0)
 
+    def offline_tiles(self, length: int) -> tuple[int, int, int]:
+        """Not much longer than the windows of training: on longer ones, the error grows."""
+        half = max(self.model.config["batch"]["frames"] // 2, 1)
+        return half, half, half
+
     def infer(self, windows: Array, wanted: Array) -> Estimate:
         bones = self._network(features=windows, wanted=wanted)[-1]
         return Estimate(local_rotations(nearest_rotation(bones.reshape(len(bones), -1, 3, 3))))

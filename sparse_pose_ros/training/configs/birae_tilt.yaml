@@ -12,7 +12,7 @@ augmentation:
   impulse_share: 0.01 # ... in this share of samples
   yaw_drift: 0.1      # degrees per second, drawn per sensor ...
   longest_drift: 60.0 # ... for up to this many seconds
-training: {steps: 4400, learning_rate: 0.005, validate_every: 1100, muon: true}
+training: {steps: 3000, learning_rate: 0.005, validate_every: 1000, muon: true}
 presets:
   paper:
     rate: 60

@@ -8,7 +8,7 @@ batch: {size: 32, take: 48, pool: 1000, fresh: 4}
 augmentation:
   misplacement: 13.5 # degrees per axis
   gaps: 0.25         # share of takes with each kind of gap in the keypoints
-training: {steps: 2800, learning_rate: 0.004, validate_every: 700, muon: true}
+training: {steps: 2100, learning_rate: 0.004, validate_every: 700, muon: true}
 presets:
   paper:
     rate: 60

@@ -12,7 +12,7 @@ from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.training.measures import CHI_SQUARED_90, Errors, compare
 from sparse_pose_ros.training.wear import Take, lose_sensor
 
-_FRAMES, _FRAMES_WHEN_LOST = 8000, 1500
+_FRAMES, _FRAMES_WHEN_LOST = 5000, 1000
 _SMALLEST_VARIANCE = np.radians(0.5) ** 2
 _LEAST_ADDED = np.radians(1.0) ** 2
 
@@ -29,15 +29,17 @@ def sampled_errors(estimator: Windowed, takes: list[Take], frames: int) -> Error
     return Errors.joined([compare(estimator.slide(take.frames, every), take) for take in takes])
 
 
-def fit_spread(estimator: Windowed, takes: list[Take]) -> Spread:
-    """Fit the spread of an estimator that has the unfitted one."""
-    spread = estimator.spread
-    errors = sampled_errors(estimator, takes, _FRAMES)
-    moment = np.einsum("nji,njk->jik", errors.local, errors.local) / len(errors.local)
-    spread.residual = moment + _SMALLEST_VARIANCE * np.eye(3)
-    if (errors.covariance == np.eye(3)).all():  # The network predicts none.
-        errors.covariance = np.broadcast_to(spread.residual, errors.covariance.shape)
-    spread.scale = np.maximum(np.quantile(errors.mahalanobis, 0.9, axis=0) / CHI_SQUARED_90, 1e-2)
+def fit_spread(estimator: Windowed, groups: list[list[Take]]) -> Spread:
+    """Fit the spread of an estimator that has the unfitted one, to cover 90 % or more in every group."""
+    spread, takes = estimator.spread, groups[-1]
+    samples = [sampled_errors(estimator, group, _FRAMES) for group in groups]
+    local = np.concatenate([errors.local for errors in samples])
+    spread.residual = np.einsum("nji,njk->jik", local, local) / len(local) + _SMALLEST_VARIANCE * np.eye(3)
+    for errors in samples:
+        if (errors.covariance == np.eye(3)).all():  # The network predicts none.
+            errors.covariance = np.broadcast_to(spread.residual, errors.covariance.shape)
+    quantile = np.max([np.quantile(errors.mahalanobis, 0.9, axis=0) for errors in samples], axis=0)
+    spread.scale = np.maximum(quantile / CHI_SQUARED_90, 1e-2)
     spread.when_lost = np.array(
         [
             _missing_variance(

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -116,11 +117,14 @@ class WindowedRecipe(Recipe):
         return {"window": Graph(self.network, inputs, list(self.outputs), used)}
 
     def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
-        # As in the benchmark, slowly sampled clips are left out, if that leaves enough.
-        fast = {name: clip for name, clip in clips.items() if clip.rate > 59.5}
-        if sum(clip.duration for clip in fast.values()) >= _ENOUGH_SECONDS:
-            clips, self._validation = fast, []
-        return vars(fit_spread(self._estimator(model), self._takes(clips)))
+        takes = self._takes(clips)
+        groups = [takes]
+        # Slowly sampled clips are smoother than life, and can outnumber the rest.
+        fast = [clip.rate > 59.5 for clip in clips.values()]
+        seconds = sum(clip.duration for clip in compress(clips.values(), fast))
+        if not self.recorded.val and not all(fast) and seconds >= _ENOUGH_SECONDS:
+            groups.append(list(compress(takes, fast)))
+        return vars(fit_spread(self._estimator(model), groups))
 
     def _estimator(self, model: Model) -> Windowed:
         model.extras = vars(unfitted_spread(self.needs))
