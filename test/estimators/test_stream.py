@@ -112,13 +112,13 @@ def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in
 def test_a_drifting_heading_is_corrected():
     take, _ = next(drifting_takes(NEEDS, {"demo": demo_routine()}))
     take.frames = take.frames.part(slice(9000))
-    clean = compare(estimate_poses(Stream(), take.frames), take).sip[6000:].mean()
+    clean = [estimate_poses(Stream(correct_heading=on), take.frames).rotations[6000:] for on in (True, False)]
     turn_headings(take.frames, np.outer(take.frames.time / 60, np.radians([0, 0, 10, -10, 10, -10])))
-    corrected, uncorrected = (
-        compare(estimate_poses(Stream(correct_heading=on), take.frames), take).sip[6000:].mean()
-        for on in (True, False)
-    )
-    assert corrected - clean < (uncorrected - clean) / 2
+    drifted = [
+        estimate_poses(Stream(correct_heading=on), take.frames).rotations[6000:] for on in (True, False)
+    ]
+    corrected, uncorrected = degrees_apart(drifted, clean).mean(axis=(1, 2))
+    assert corrected < uncorrected / 2
 
 
 def test_a_held_squat_stays_as_it_is(take):

@@ -17,8 +17,8 @@ _ARRAYS = {
     "correction": "each sensor's turn about the vertical, as it acts on rows",
     "vectors": "VECTORS_SHAPE of the frame before",
     "state": "the LSTM's, for the body and for its mirror image",
-    "answers": "the network's blended outputs so far",
-    "shares": "in the blend: of the body's answer, its mirror image's, and those so far",
+    "answers": "the rows of the filter that smooths the network's outputs",
+    "shares": "one step of that filter",
     "rotations": "local",
     "covariance": "before it is scaled",
     "points": "(3, 24) the joints about the pelvis, in the world's axes",
@@ -31,8 +31,17 @@ _KEPT = STRIDE + 1
 # Each frame starts from the state of STRIDE frames ago, taken as the mean of that one and its two
 # neighbours; otherwise the interleaved chains would drift apart and jitter. One row per ring position.
 _STATE_WEIGHTS = (1 - np.roll(np.eye(_KEPT, dtype=np.float32), -1, axis=1)) / STRIDE
-_SHARE = 0.55
-"""Of the newest answer in the blend, which then trails by 0.8 frames."""
+_B, _A = (0.3, 0.2, 0.0), (-0.75, 0.25)
+"""A second-order low-pass for the network's outputs. It trails by 0.9 frames, and was chosen for jerk on `val`."""
+
+
+def _filter_steps() -> tuple[Array, Array]:
+    """The first and every later step of that filter, from its inputs (the body's answer and its mirror image's)
+    and its rows (the output and two of memory) to its next rows. The first leaves it settled."""
+    mean, _, first, second = np.array([0.5, 0.5, 0, 0, 0]), *np.eye(5)[2:]
+    output = _B[0] * mean + first
+    later = np.array([output, _B[1] * mean - _A[0] * output + second, _B[2] * mean - _A[1] * output])
+    return np.outer([1, 1 - _B[0], _B[2] - _A[1]], mean), later
 
 
 class Network:
@@ -90,7 +99,7 @@ class Network:
         self._session.run_with_iobinding(binding)
         if not self._frames:
             self._states[:] = self._next_state
-            self.arrays["shares"][:] = _SHARE / 2, _SHARE / 2, 1 - _SHARE
+            self.arrays["shares"][:] = _filter_steps()[1]
         self._frames += 1
         if remember:
             self._states[self._steps] = self._next_state
@@ -102,7 +111,7 @@ class Network:
         bones = self._root @ self._orientation
         vectors = self.arrays["vectors"].reshape(VECTORS_SHAPE)
         vectors[:, 0], vectors[:, 2] = bones.swapaxes(1, 2), rotate(bones, POINTING)[:, None]
-        self.arrays["shares"][:] = 0.5, 0.5, 0
+        self.arrays["shares"][:] = _filter_steps()[0]
 
     def _bind(self, arrays: dict[str, Array]) -> Any:
         binding = self._session.io_binding()

@@ -16,8 +16,8 @@ augmentation:   # shares of takes; see recipes/stream_data.py
   heading: 0.25
   heading_sigma: 14.0
 training:
-  steps: 700
-  learning_rate: 0.004
-  validate_every: 350
-  weight_decay: 0.05
+  steps: 6400
+  learning_rate: 0.003
+  validate_every: 400
+  weight_decay: 0.08
   muon: true

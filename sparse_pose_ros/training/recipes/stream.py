@@ -32,11 +32,12 @@ from sparse_pose_ros.training.recipes.stream_network import (
     split_outputs,
     spread_factors,
 )
-from sparse_pose_ros.training.recipes.stream_step import step_graph
+from sparse_pose_ros.training.recipes.stream_step import MIRRORED_JOINTS, step_graph
 from sparse_pose_ros.training.wear import Take, lose_sensor
 
 _POOL = 600
 _LOST_FRAMES = 20_000
+_LOST_MARGIN = 1.5  # A limb that nothing sees errs with heavy tails, and a robot should stop following it.
 _SIP = [ESTIMATED.index(joint) for joint in SIP_JOINTS]
 _JOINT_WEIGHTS = torch.tensor([3.0 if joint in _SIP else 1.0 for joint in range(len(ESTIMATED_JOINTS))])
 
@@ -118,6 +119,7 @@ class StreamRecipe(Recipe):
         plugin = Stream(model)
         results = [(estimate_poses(plugin, take.frames), take) for take in takes.values()]
         errors = Errors.joined([compare(*result) for result in results])
+        scale = np.percentile(errors.mahalanobis, 90, axis=0) / CHI_SQUARED_90
         some = dict(list(takes.items())[:: 1 + len(errors.time) // _LOST_FRAMES])
         lost = np.zeros((len(NEEDS.sensors), len(ESTIMATED), 3, 3))
         for sensor in range(1, len(NEEDS.sensors)):
@@ -128,8 +130,8 @@ class StreamRecipe(Recipe):
             local = np.concatenate([part.local[:, limb] for part in measure(Stream(model), without).values()])
             lost[sensor, limb] = np.einsum("nja,njb->jab", local, local) / len(local)
         return {
-            "covariance_scale": np.percentile(errors.mahalanobis, 90, axis=0) / CHI_SQUARED_90,
-            "lost_covariance": lost,
+            "covariance_scale": (scale + scale[MIRRORED_JOINTS]) / 2,
+            "lost_covariance": _LOST_MARGIN * lost,
             "distance_scale": _distance_scale(results),
         }
 

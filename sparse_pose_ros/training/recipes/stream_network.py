@@ -44,10 +44,12 @@ PARENT = [[0, *ESTIMATED].index(PARENTS[joint]) for joint in ESTIMATED]
 
 
 def _position_map() -> Tensor:
-    """(45, 24): joint positions are linear in the bones' axes."""
+    """(45, 24): joint positions are linear in the bones' axes. The pelvis's own part is left out."""
     unit = np.zeros((len(ESTIMATED), 3, len(JOINTS), 3, 3))
     for index, joint in enumerate(ESTIMATED):
         unit[index, :, joint, 0] = np.eye(3)
+    for joint in sorted(set(range(1, len(JOINTS))) - set(ESTIMATED)):  # Those that stay straight.
+        unit[:, :, joint] = unit[:, :, PARENTS[joint]]
     return torch.from_numpy(joint_positions(unit, rest_joints())[..., 0].reshape(-1, len(JOINTS))).float()
 
 

@@ -5,7 +5,7 @@ import torch
 from scipy.linalg import block_diag
 from torch import Tensor, nn
 
-from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, other_side
+from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, other_side, rest_joints
 from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SIDE_OUTPUTS, SMOOTHING
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipes.stream_network import (
@@ -23,7 +23,7 @@ from sparse_pose_ros.training.recipes.stream_network import (
 
 _FLIP = np.array([-1.0, 1, 1])
 _MIRRORED_SENSORS = np.array([NEEDS.sensors.index(other_side(sensor)) for sensor in NEEDS.sensors])
-_MIRRORED_JOINTS = np.array([ESTIMATED_JOINTS.index(other_side(joint)) for joint in ESTIMATED_JOINTS])
+MIRRORED_JOINTS = np.array([ESTIMATED_JOINTS.index(other_side(joint)) for joint in ESTIMATED_JOINTS])
 
 
 def _mirror(blocks: list[tuple[np.ndarray, np.ndarray]]) -> tuple[Tensor, Tensor]:
@@ -44,9 +44,9 @@ def _feature_signs(pointing: np.ndarray) -> np.ndarray:
 
 _TWO_AXES = np.outer(_FLIP[:2], _FLIP).ravel()
 _OUTPUT_MIRRORS = {
-    "in_root": (_MIRRORED_JOINTS, _TWO_AXES),
-    "in_sensor": (_MIRRORED_JOINTS, _TWO_AXES),
-    "spread": (_MIRRORED_JOINTS, np.array([1.0, 1, 1, -1, -1, 1])),
+    "in_root": (MIRRORED_JOINTS, _TWO_AXES),
+    "in_sensor": (MIRRORED_JOINTS, _TWO_AXES),
+    "spread": (MIRRORED_JOINTS, np.array([1.0, 1, 1, -1, -1, 1])),
     "contacts": (np.array([1, 0]), np.ones(1)),
     "velocity": (np.array([0]), _FLIP),
     "clearance": (np.array([0]), np.ones(1)),
@@ -68,6 +68,8 @@ def _vector_update() -> tuple[Tensor, Tensor]:
 
 
 _KEEP, _TAKE = _vector_update()
+# The part of each joint's position that the pelvis itself gives.
+_ON_PELVIS = torch.from_numpy(rest_joints().T).float() - torch.eye(3).repeat(1, JOINT_COUNT) @ POSITIONS
 _BOTH_FEATURES = torch.stack([torch.arange(FEATURES), _FEATURE_ORDER])
 _BOTH_SIGNS = torch.stack([torch.ones(FEATURES), _FEATURE_SIGNS])
 _BOTH_OUTPUTS = torch.stack([torch.arange(OUTPUT_SIZE), OUTPUT_SIZE + _OUTPUT_ORDER])
@@ -77,7 +79,7 @@ _OUTPUT_FLIPS = torch.stack([torch.ones(OUTPUT_SIZE), _OUTPUT_SIGNS])
 class _Step(nn.Module):
     """The network sees the body and its mirror image, and the two answers are averaged.
 
-    That answer is blended with those before it. The sensors' orientations, on which the bones hang, are not.
+    That answer is smoothed over time. The sensors' orientations, on which the bones hang, are not.
     Every operation costs about a microsecond whatever its size, so there are as few as can be.
     """
 
@@ -97,12 +99,12 @@ class _Step(nn.Module):
         hidden, cell = self._lstm_cell(self.network.norm(encoded), *state.split(2))
         both = self.network.decode(encoded, hidden).reshape(-1)[_BOTH_OUTPUTS] * _OUTPUT_FLIPS
         answers = shares @ torch.cat([both, answers])
-        in_root, in_sensor, spread, _ = answers.split([6 * JOINT_COUNT] * 3 + [SIDE_OUTPUTS], 1)
+        in_root, in_sensor, spread, _ = answers[:1].split([6 * JOINT_COUNT] * 3 + [SIDE_OUTPUTS], 1)
 
         axes = bone_axes(in_root.reshape(-1, 2, 3), in_sensor.reshape(-1, 2, 3), x)
         sigma, below = spread_factors(spread.reshape(-1, 1, 6))
         upper = (below @ torch.eye(9)[[1, 2, 5]] + torch.eye(3).flatten()).reshape(-1, 3, 3) * sigma
-        points = root @ (axes.reshape(-1, 3).T @ POSITIONS)
+        points = root @ torch.addmm(_ON_PELVIS, axes.reshape(-1, 3).T, POSITIONS)
         covariance = upper.transpose(1, 2) @ upper
         return local_rotations(axes), covariance, points, vectors, torch.cat([hidden, cell]), answers
 
@@ -127,8 +129,8 @@ def step_graph(network: StreamNetwork) -> Graph:
         "correction": (SENSORS, 3, 3),
         "vectors": (SENSORS * 12, 3),
         "state": (4, network.lstm.hidden_size),
-        "answers": (1, OUTPUT_SIZE),
-        "shares": (1, 3),
+        "answers": (3, OUTPUT_SIZE),
+        "shares": (3, 5),
     }
     outputs = ["rotations", "covariance", "points", "next_vectors", "next_state", "next_answers"]
     return Graph(_Step(network), {name: torch.zeros(shape) for name, shape in shapes.items()}, outputs)
