@@ -8,7 +8,7 @@ from email import message_from_bytes
 from pathlib import Path
 
 import pytest
-from support.recordings import demo
+from support.takes import demo
 
 from sparse_pose_ros.formats.project_csv import write_recording
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.recordings import degrees_apart, demo, poses_of, routine
+from support.takes import degrees_apart, demo, poses_of, routine
 
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.formats.poses import read_poses

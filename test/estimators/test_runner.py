@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.recordings import EXAMPLES, demo
+from support.takes import EXAMPLES, demo
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import Needs, load_estimator

@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from support.recordings import EXAMPLES, degrees_apart, routine
+from support.takes import EXAMPLES, degrees_apart, routine
 
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import about_axis, inverse

@@ -15,9 +15,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from support.recordings import demo
 from support.rig import Rig
 from support.ros import LATCHED, Graph, nanoseconds, seconds
+from support.takes import demo
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES
 from sparse_pose_ros.msg import ImuFrame, JointStateWithCovariance

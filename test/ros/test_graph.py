@@ -11,8 +11,8 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import String
-from support.recordings import WALK_SETUP, poses_of, real_walk
 from support.ros import LATCHED, Graph, nanoseconds, seconds
+from support.takes import WALK_SETUP, poses_of, real_walk
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 

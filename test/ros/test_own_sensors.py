@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
-from support.recordings import EXAMPLES, WALK_SETUP, changed, degrees_apart, demo, poses_of, real_walk, turned
 from support.rig import BEST_EFFORT, Rig
 from support.ros import EXECUTABLES, seconds
+from support.takes import EXAMPLES, WALK_SETUP, changed, degrees_apart, demo, poses_of, real_walk, turned
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_of, rotations_from_angles
 from sparse_pose_ros.formats.recording import read_recording

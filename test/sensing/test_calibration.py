@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.recordings import changed, degrees_apart, demo, poses_of, remounted, routine, turned
+from support.takes import changed, degrees_apart, demo, poses_of, remounted, routine, turned
 
 from sparse_pose_ros.body.rotations import inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import JOINTS, still_pose

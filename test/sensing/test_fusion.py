@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.io import loadmat
-from support.recordings import degrees_apart, demo
+from support.takes import degrees_apart, demo
 from vqf import VQF
 
 from sparse_pose_ros.body.rotations import matrix_from_quaternion

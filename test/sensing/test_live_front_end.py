@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.recordings import (
+from support.takes import (
     WALK_SETUP,
     changed,
     degrees_apart,

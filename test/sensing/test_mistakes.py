@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from scipy.spatial.transform import Rotation
-from support.recordings import (
+from support.takes import (
     WALK_SETUP,
     changed,
     degrees_apart,

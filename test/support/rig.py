@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu, MagneticField
-from support.recordings import samples_of
+from support.takes import samples_of
 
 from sparse_pose_ros.nodes.messages import fill_imu, set_vector, stamp_of
 

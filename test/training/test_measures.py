@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.recordings import routine
+from support.takes import routine
 
 from sparse_pose_ros.body.pose import Poses
 from sparse_pose_ros.body.rotations import about_axis, inverse, matrix_from_rotvec
