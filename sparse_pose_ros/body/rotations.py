@@ -43,6 +43,8 @@ def quaternion_from_matrix(matrix: Array) -> Array:
 def matrix_from_rotvec(rotvec: ArrayLike) -> Array:
     """The exponential map, (..., 3) to (..., 3, 3)."""
     vectors = np.array(rotvec, dtype=float)
+    if not vectors.size:  # scipy 1.11 refuses an empty set.
+        return np.empty((*vectors.shape, 3))
     return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
 
 

@@ -11,10 +11,11 @@ from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.formats.recording import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
 from sparse_pose_ros.training import scenarios
-from sparse_pose_ros.training.benchmark import benchmark_clips, benchmark_takes, measure
+from sparse_pose_ros.training.benchmark import benchmark_clips, measure
 from sparse_pose_ros.training.corpus import read_clips
 from sparse_pose_ros.training.measures import Errors
 from sparse_pose_ros.training.plots import plot_calibration, plot_errors
+from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 from sparse_pose_ros.training.reference_sensors import REFERENCES, direction_errors
 from sparse_pose_ros.training.wear import CONDITIONS
 
@@ -84,7 +85,7 @@ def _benchmark(estimator: Estimator, data: Path, arguments: argparse.Namespace) 
     print(" " * 6 + "".join(f"{title:>13}" for title in _COLUMNS.values()))
     for condition in CONDITIONS:
         by_clip = measure(
-            estimator, benchmark_takes(clips, estimator.needs, condition), offline=arguments.offline
+            estimator, paper_takes(clips, estimator.needs, condition), offline=arguments.offline
         )
         errors = Errors.joined(list(by_clip.values()))
         summary = errors.summary()

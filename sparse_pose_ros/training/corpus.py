@@ -106,7 +106,7 @@ class Corpus:
             clip.duration - multiple * frames * step, 0
         )
         if pause and multiple < most:
-            times = _paused(clip, times, frames * int(rng.integers(1, min(most - multiple, 4) + 1)), rate)
+            times = _paused(clip, times, frames * int(rng.integers(1, most - multiple + 1)), rate)
         excerpt = Excerpt.of(clip, times)
         return excerpt.mirrored() if rng.random() < 0.5 else excerpt
 
@@ -119,9 +119,10 @@ class Corpus:
 
 
 def _paused(clip: Motion, times: Array, extra: int, rate: float) -> Array:
-    """`times` with `extra` more instants, spent at rest where the pelvis moves least."""
+    """`times` with `extra` more instants, spent at rest where the pelvis is calm and low."""
     frame = np.clip((times * clip.rate).astype(int), 1, len(clip.trans) - 1)
-    calmest = int(np.linalg.norm(clip.trans[frame] - clip.trans[frame - 1], axis=1).argmin())
+    speed = np.linalg.norm(clip.trans[frame] - clip.trans[frame - 1], axis=1) * clip.rate
+    calmest = int((speed + clip.trans[frame, 2]).argmin())
     held = np.insert(times, calmest, np.full(extra, times[calmest]))
     window = np.hanning(2 * int(rate / 3) + 1)
     padded = np.pad(held, len(window) // 2, mode="reflect", reflect_type="odd")

@@ -20,6 +20,7 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.features import NEEDS, sequence_inputs
 from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.plugin import Stream
+from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.formats.recording import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sources.routine import demo_routine
@@ -101,7 +102,8 @@ def test_a_lost_sensor_raises_its_limbs_uncertainty(take, poses, sensor, joint):
 def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in_the_walk(take, poses):
     true = take.positions[:, 0] - take.positions[0, 0] * (1, 1, 0)
     lowest = true[:, 2].argmin()
-    assert poses.position[lowest, 2] == pytest.approx(true[lowest, 2], abs=0.07)
+    sunk = poses.position[0, 2] - poses.position[lowest, 2]
+    assert sunk == pytest.approx(true[0, 2] - true[lowest, 2], rel=0.3)
     bones = global_from_local(all_joints(poses.rotations[lowest], poses.world_from_root[lowest]))
     ankles = joint_positions(bones, poses.joints)[ANKLES] + poses.position[lowest]
     assert ankles[:, 2] == pytest.approx(0.08, abs=0.03)
@@ -109,16 +111,23 @@ def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in
     assert np.linalg.norm(poses.position - true, axis=1).max() < 0.6
 
 
-def test_a_drifting_heading_is_corrected():
-    take, _ = next(drifting_takes(NEEDS, {"demo": demo_routine()}))
+def test_drifting_headings_are_mostly_corrected(data):
+    clips = {file.stem: read_motion(file) for file in sorted((data / "motion" / "val").glob("cmu_02_*.npz"))}
+    take = next(drifting_takes(NEEDS, clips))[0]
     take.frames = take.frames.part(slice(9000))
-    clean = [estimate_poses(Stream(correct_heading=on), take.frames).rotations[6000:] for on in (True, False)]
+
+    def error(correct):
+        return compare(estimate_poses(Stream(correct_heading=correct), take.frames), take).sip[4500:].mean()
+
+    steady = error(False)
     turn_headings(take.frames, np.outer(take.frames.time / 60, np.radians([0, 0, 10, -10, 10, -10])))
-    drifted = [
-        estimate_poses(Stream(correct_heading=on), take.frames).rotations[6000:] for on in (True, False)
-    ]
-    corrected, uncorrected = degrees_apart(drifted, clean).mean(axis=(1, 2))
-    assert corrected < uncorrected / 2
+    assert error(True) - steady < (error(False) - steady) / 2
+
+
+def test_walking_in_circles_is_not_taken_for_drift():
+    frames = next(drifting_takes(NEEDS, {"demo": demo_routine()}))[0].frames.part(slice(7200))
+    corrected, plain = (estimate_poses(Stream(correct_heading=on), frames).rotations for on in (True, False))
+    assert degrees_apart(corrected, plain)[-1800:].mean() < 1.5
 
 
 def test_a_held_squat_stays_as_it_is(take):

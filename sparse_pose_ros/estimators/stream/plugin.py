@@ -45,7 +45,7 @@ class Stream(Estimator):
         self._watch_for_rest()
         arrays = self._network.arrays
         if self._correct_heading and not resting:
-            self._heading.update(self._network.vectors, frame.valid)
+            self._heading.update(self._network.vectors, arrays["points"], frame.valid)
         position, contacts = self._odometry.update(
             arrays["points"], self._network.side.tolist(), frame.world_from_root, resting
         )

@@ -8,13 +8,13 @@ augmentation:   # shares of takes; see recipes/stream_data.py
   ideal: 0.2
   rough: 0.2
   pause: 0.15
-  squats: 0.15
+  squats: 0.2
   calibrated: 0.2
-  other_arms: 0.15
+  other_arms: 0.1
   other_body: 0.5
   lost_sensor: 0.25
-  heading: 0.25
-  heading_sigma: 14.0
+  heading: 0.2
+  heading_sigma: 10.0
 training:
   steps: 6400
   learning_rate: 0.003

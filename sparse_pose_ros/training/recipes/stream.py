@@ -15,7 +15,7 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, leg_scale
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.estimators.stream.features import NEEDS
+from sparse_pose_ros.estimators.stream.features import NEEDS, STRIDE
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.training.benchmark import benchmark_takes, measure
 from sparse_pose_ros.training.corpus import Corpus
@@ -44,6 +44,7 @@ _JOINT_WEIGHTS = torch.tensor([3.0 if joint in _SIP else 1.0 for joint in range(
 
 class StreamRecipe(Recipe):
     network: StreamNetwork
+    needs = NEEDS
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(config)
@@ -95,11 +96,11 @@ class StreamRecipe(Recipe):
             position = _length(error.flatten(1, 2).transpose(1, 2) @ POSITIONS.to(error.device), 1).mean()
             change = _length(error.reshape(*raw.shape[:2], -1, 9).diff(dim=0)).mean()
             spread = _negative_log_likelihood(axes.detach(), truth["bone_from_root"], outputs["spread"])
-            return rotation + 1.5 * position + 0.5 * change + 0.03 * spread + _side_losses(outputs, truth)
+            return rotation + 1.5 * position + 0.5 * change + 0.06 * spread + _side_losses(outputs, truth)
 
     def validate(self, clips: dict[str, Motion]) -> float:
         if not self._validation:
-            self._validation = [example(take) for take in benchmark_takes(clips, NEEDS, "worn").values()]
+            self._validation = [example(take) for take in self._held_out(clips).values()]
         device = self.network.mean.device
         errors = []
         for take in self._validation:
@@ -115,7 +116,7 @@ class StreamRecipe(Recipe):
 
     def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
         """Each joint's covariance is scaled to hold 90 % on `val`, and a lost sensor's limb gets its errors there."""
-        takes = benchmark_takes(clips, NEEDS, "worn")
+        takes = self._held_out(clips)
         plugin = Stream(model)
         results = [(estimate_poses(plugin, take.frames), take) for take in takes.values()]
         errors = Errors.joined([compare(*result) for result in results])
@@ -135,8 +136,14 @@ class StreamRecipe(Recipe):
             "distance_scale": _distance_scale(results),
         }
 
+    def _held_out(self, clips: dict[str, Motion]) -> dict[str, Take]:
+        recorded = {str(index): take for index, take in enumerate(self.recorded.val)}
+        return recorded or benchmark_takes(clips, NEEDS, "worn")
+
     def _draw(self, corpus: Corpus, rng: np.random.Generator) -> Batch:
         batch = self.config["batch"]
+        if take := self.recorded.draw(rng, batch["steps"] * STRIDE, batch["longest"]):
+            return example(take)
         return draw_example(corpus, rng, batch["steps"], batch["longest"], self._shares)
 
 

@@ -47,10 +47,12 @@ def draw_example(
     corpus: Corpus, rng: np.random.Generator, steps: int, most: int, shares: Augmentation
 ) -> Batch:
     """An example of up to `most` times `steps` recurrent steps."""
-    excerpt = corpus.draw(rng, NEEDS.rate, steps * STRIDE, most, pause=rng.random() < shares.pause)
+    pause = rng.random() < shares.pause
+    excerpt = corpus.draw(rng, NEEDS.rate, steps * STRIDE, most, pause=pause)
     if rng.random() < shares.squats:
         excerpt = with_squats(excerpt, NEEDS.rate, rng)
-    if rng.random() < shares.other_arms:
+    # Memory must outlast busy arms on resting legs: that is how a seated operator works.
+    if rng.random() < (0.7 if pause else shares.other_arms):
         excerpt = excerpt.with_arms_of(corpus.draw_looped(rng, NEEDS.rate, len(excerpt.trans)))
     if rng.random() < shares.other_body:
         excerpt = on_another_body(excerpt, rng)

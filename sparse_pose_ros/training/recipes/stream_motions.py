@@ -37,10 +37,11 @@ def on_another_body(excerpt: Excerpt, rng: np.random.Generator) -> Excerpt:
 
 
 def with_squats(excerpt: Excerpt, rate: float, rng: np.random.Generator) -> Excerpt:
-    """The body going down and up on its feet, if it stands on one spot; otherwise the excerpt as it is."""
+    """The body squatting or sitting down, and getting up, if it stands on one spot; otherwise the excerpt as it is."""
     bones = excerpt.world_from_bone
     if np.ptp(excerpt.trans, axis=0).max() > 0.4 or bones[:, _PART == "hip", 2, 1].min() < 0.8:
         return excerpt
+    seated = rng.random() < 0.5
     knots, depths = [0.0, rng.uniform(0.2, 2)], [0.0, 0.0]
     while knots[-1] < len(bones) / rate:
         down, held, up, rest = (
@@ -49,17 +50,20 @@ def with_squats(excerpt: Excerpt, rate: float, rng: np.random.Generator) -> Exce
             rng.uniform(0.6, 2),
             rng.exponential(1.0),
         )
-        knots += (knots[-1] + np.cumsum([down, held, up, rest])).tolist()
-        depths += [rng.uniform(0.3, 1)] * 2 + [0.0] * 2
+        knots += (knots[-1] + np.cumsum([down, held * (1 + 7 * seated), up, rest])).tolist()
+        depths += [rng.uniform(0.85 if seated else 0.3, 1)] * 2 + [0.0] * 2
     window = np.hanning(round(0.6 * rate))
     depth = np.convolve(
         np.interp(np.arange(len(bones)) / rate, knots, depths), window / window.sum(), "same"
     )[: len(bones)]
-    lean = rng.uniform(5, 45)
+    lean = rng.uniform(-15, 15) if seated else rng.uniform(5, 45)
     pitch = np.full(len(JOINTS), lean + rng.uniform(-5, 12))
     pitch[0], pitch[_LEGS], pitch[ARMS] = lean, 0, rng.uniform(-80, 10)
-    pitch[_PART == "hip"], pitch[_PART == "knee"] = -rng.uniform(60, 105), rng.uniform(15, 40)
-    pitch[_PART == "head"] = rng.uniform(-5, lean)
+    pitch[_PART == "hip"], pitch[_PART == "knee"] = (
+        -rng.uniform(60, 105),
+        rng.uniform(-10, 20) if seated else rng.uniform(15, 40),
+    )
+    pitch[_PART == "head"] = lean * rng.random()
     facing = _facing(bones[:, 0])[:, None]
     bent = (facing @ about_axis(1, np.radians(depth[:, None] * pitch)) @ inverse(facing) @ bones).astype(
         np.float32
