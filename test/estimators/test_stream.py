@@ -20,7 +20,6 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.features import NEEDS, sequence_inputs
 from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.plugin import Stream
-from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.formats.recording import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sources.routine import demo_routine
@@ -112,8 +111,7 @@ def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in
 
 
 def test_drifting_headings_are_mostly_corrected(data):
-    clips = {file.stem: read_motion(file) for file in sorted((data / "motion" / "val").glob("cmu_02_*.npz"))}
-    take = next(drifting_takes(NEEDS, clips))[0]
+    take = next(drifting_takes(NEEDS, benchmark_clips(data / "motion" / "val")))[0]
     take.frames = take.frames.part(slice(9000))
 
     def error(correct):

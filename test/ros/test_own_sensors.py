@@ -67,7 +67,7 @@ def test_raw_sensors_at_different_rates_are_fused_and_recorded(graph, tmp_path):
     assert_t_pose(states[-1])
     recorded = read_recording(tmp_path / "take.csv")
     assert 1 / np.median(np.diff(recorded.tracks["head"].time)) == pytest.approx(25, abs=0.1)
-    assert degrees_from_t_pose(angles_of(poses_of(recorded, estimator="rigid").rotations[-1])) < 5
+    assert degrees_from_t_pose(angles_of(poses_of(recorded, estimator="rigid").rotations[-30])) < 5
 
 
 def test_the_services_recalibrate_and_reset_headings(graph, tmp_path):

@@ -16,7 +16,7 @@ augmentation:   # shares of takes; see recipes/stream_data.py
   heading: 0.2
   heading_sigma: 10.0
 training:
-  steps: 6400
+  steps: 7700
   learning_rate: 0.003
   validate_every: 400
   weight_decay: 0.08
