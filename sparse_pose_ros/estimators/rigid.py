@@ -14,7 +14,7 @@ _DRIVEN = {
     "left_shank": "left_hip",
     "right_shank": "right_hip",
 }
-# Degrees per axis, rounded from its errors on `val`, for a joint of each kind.
+# Degrees per axis for a joint of each kind: rough guesses, not fitted.
 _SIGMA = {"hip": 20, "knee": 22, "shoulder": 38, "elbow": 35, "collar": 6, "neck": 12, "head": 8}
 _SPINE_SIGMA = 6
 _LOST_SIGMA = 50

@@ -2,6 +2,7 @@ import re
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,7 +34,11 @@ def test_a_browser_plays_the_file_and_seeks_in_it(tmp_path):
         "--port",
         "0",
     ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    # Tests that run as a background job inherit an ignored SIGINT, and would pass that on.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as process:
         try:
             with open_page(re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]) as page:
                 page.get_by_text(re.compile(r"Pose \d\d+ of 1020")).wait_for()
