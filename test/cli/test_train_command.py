@@ -17,6 +17,7 @@ from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.model import read_model
+from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.formats.project_csv import write_recording
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sources.simulation import simulate
@@ -189,3 +190,20 @@ def test_a_pickle_is_neither_a_model_nor_a_checkpoint(folder, capsys):
     (folder / "m.checkpoint").write_bytes(pickle.dumps(folder, protocol=2))
     assert main(command(folder, "m.npz")) == 1
     assert "Cannot go on" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("recorded", [False, True], ids=["from scratch", "fine-tuned on a recording"])
+def test_stream_trains_into_a_model_that_runs(folder, recorded):
+    reference = with_calibration(routine_part(-12, -6))
+    for name in ("train/a", "val/b") if recorded else ():
+        write_motion(folder / f"data/{name}.npz", reference)
+        write_recording(folder / f"data/{name}.csv", simulate(reference))
+    config = {"batch": {"takes": 2, "steps": 8}, "training": {"steps": 2, "muon": False, "bfloat16": False}}
+    (folder / "changes.yaml").write_text(yaml.safe_dump(config))
+    paths = ["--data", folder / "data", "--config", folder / "changes.yaml", "--out", folder / "mine.npz"]
+    assert main(["train", "stream", *map(str, paths), *["--init"] * recorded]) == 0
+    plugin = load_estimator(str(folder / "mine.npz"))
+    write_recording(folder / "check.csv", simulate(reference, seed=1))
+    (take,) = paired_takes(folder / "check.csv", reference, plugin.needs, Setup())
+    assert (compare(estimate_poses(plugin, take.frames), take).sip.mean() < 10) == recorded
+    assert (read_model(folder / "mine.npz").config["data"]["recorded_frames"] > 500) == recorded
