@@ -65,6 +65,11 @@ def about_axis(axis: int, angle: ArrayLike) -> Array:
     return matrix
 
 
+def heading_of(matrix: Array) -> Array:
+    """The angle (...) of the turn about z that is nearest to each of (..., 3, 3)."""
+    return np.arctan2(matrix[..., 1, 0] - matrix[..., 0, 1], matrix[..., 0, 0] + matrix[..., 1, 1])
+
+
 def inverse(matrix: Array) -> Array:
     """The transpose of each of (..., 3, 3)."""
     return matrix.swapaxes(-1, -2)

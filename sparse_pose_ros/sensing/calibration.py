@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse
+from sparse_pose_ros.body.rotations import Array, about_axis, heading_of, inverse
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, global_from_local, still_pose
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.placement import ROOT_SENSOR, SITES
@@ -93,7 +93,7 @@ def with_new_headings(calibration: Calibration, stance: Stance, pose: str) -> Ca
                 f"{sensor} is tilted {np.degrees(np.arccos(max(turn[2, 2], -1))):.0f}° from where the "
                 f"{pose.upper()}-pose puts it. Take that pose or, if the sensor has slipped, calibrate afresh."
             )
-        headings[sensor] = float(np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
+        headings[sensor] = float(heading_of(turn))
     return Calibration(calibration.sensor_from_bone, headings)
 
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.motion import Motion
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotvec_from_matrix
+from sparse_pose_ros.body.rotations import (
+    Array,
+    about_axis,
+    heading_of,
+    inverse,
+    matrix_from_rotvec,
+    rotvec_from_matrix,
+)
 from sparse_pose_ros.body.shapes import relative_size
 from sparse_pose_ros.body.skeleton import (
     JOINTS,
@@ -30,7 +37,7 @@ Posture = tuple[Array, Array]
 
 def _first_heading(motion: Motion) -> float:
     root = matrix_from_rotvec(motion.poses[0, 0]) @ ROS_FROM_SMPL.T
-    return float(np.arctan2(root[1, 0] - root[0, 1], root[0, 0] + root[1, 1]))
+    return float(heading_of(root))
 
 
 def from_origin(motion: Motion, height: float | None = None) -> Motion:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sparse_pose_ros.body.motion import Motion
-from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, inverse
+from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, heading_of, inverse
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recording import read_recording
 from sparse_pose_ros.sensing.frame import Needs
@@ -79,7 +79,7 @@ def paired_takes(path: Path, reference: Motion, needs: Needs, setup: Setup) -> l
 def _facing(body: Excerpt, world_from_root: Array) -> Excerpt:
     """The body turned about the vertical into the world of the calibration."""
     turn = (world_from_root @ inverse(body.world_from_bone[:, 0])).mean(axis=0)
-    yaw = about_axis(2, np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]).astype(np.float32))
+    yaw = about_axis(2, heading_of(turn).astype(np.float32))
     return replace(body, world_from_bone=yaw @ body.world_from_bone, trans=body.trans @ yaw.T)
 
 

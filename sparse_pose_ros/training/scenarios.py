@@ -9,6 +9,7 @@ from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import (
     about_axis,
     angle_between,
+    heading_of,
     matrix_from_quaternion,
     matrix_from_rotvec,
     quaternion_from_matrix,
@@ -168,7 +169,7 @@ def _joined(clips: Iterable[Motion], rate: float, instants: int) -> Excerpt:
         if parts:
             last = parts[-1]
             turn = last.world_from_bone[-fade, 0] @ part.world_from_bone[0, 0].T
-            yaw = about_axis(2, np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
+            yaw = about_axis(2, heading_of(turn))
             part.world_from_bone, part.trans = yaw @ part.world_from_bone, part.trans @ yaw.T
             part.trans[:, :2] += last.trans[-fade, :2] - part.trans[0, :2]
             old, new = (

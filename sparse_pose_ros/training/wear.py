@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
-from sparse_pose_ros.sensing.placement import ROOT_SENSOR, SITES
+from sparse_pose_ros.sensing.placement import ROOT_SENSOR
 from sparse_pose_ros.sensing.samples import GRAVITY
 from sparse_pose_ros.sensing.synthesis import synthesise, usual_offsets
 from sparse_pose_ros.training.corpus import Excerpt
@@ -111,11 +111,6 @@ def lose_sensor(frames: Frames, sensor: int, when: slice = slice(None)) -> None:
     frames.valid[when, sensor] = False
     frames.orientation[when, sensor] = np.eye(3)
     frames.acceleration[when, sensor] = frames.angular_velocity[when, sensor] = 0
-
-
-def sensor_bones(needs: Needs) -> list[int]:
-    """Indices into JOINTS of the bones that carry the sensors."""
-    return [SITES[sensor].joint for sensor in needs.sensors]
 
 
 def _twist_forearms(world_from_bone: Array, sigma: float, rng: np.random.Generator) -> Array:
