@@ -61,9 +61,9 @@ def _linear_parts() -> tuple[Array, Array, Array]:
     """Most of the way to angles and their derivatives is linear in the rotation R, and is done as one product.
 
     With constant turns before and after, M = before · R · after = Rx(q₁) · Ry(q₂ + offset) · Rz(q₃). Returns
-    the (15, 9, 12) map from R to three sines, three cosines (each pair up to a common factor, and counted
-    from the angle's centre; the second cosine is left out) and the first two rows of the Jacobian times
-    cos² and cos of the middle angle; then the (45,) centres, and the (15, 3) constant part of the third row.
+    the (15, 9, 15) map from R to five numbers per angle: its sine and cosine (up to a common factor, and counted
+    from the angle's centre; the middle cosine is left out) and a row that the Jacobian is mixed from. Then the
+    (45,) centres, and the (15, 3) third row, which is constant.
     """
     first, second, third = AXES.swapaxes(0, 1)
     basis = np.stack([first, second, np.cross(first, second)], axis=1)
@@ -76,16 +76,20 @@ def _linear_parts() -> tuple[Array, Array, Array]:
     centres = _CENTRE.reshape(-1, 3).copy()
     turn = np.exp(-1j * centres) * sign
     outer = (m[2, 2] - 1j * m[1, 2]) * turn[:, :1], (m[0, 0] - 1j * m[0, 1]) * turn[:, 2:]
-    angles = [outer[0].imag, m[0, 2] * sign, outer[1].imag, outer[0].real, 0 * m[0, 2], outer[1].real]
+    sines, cosines = (
+        [outer[0].imag, m[0, 2] * sign, outer[1].imag],
+        [outer[0].real, 0 * m[0, 2], outer[1].real],
+    )
     x, y, z = (after[:, None, :, axis] for axis in range(3))
     m00, m01 = m[0, 0, ..., None], m[0, 1, ..., None]
-    rows = [m00 * x + m01 * y, (m00 * y - m01 * x) * sign[..., None]]
+    rows = [m00 * x + m01 * y, (m00 * y - m01 * x) * sign[..., None], 0 * m00 * z]
+    parts = [np.dstack(each) for each in zip(sines, cosines, rows, strict=True)]
     centres[:, 1] = -np.arctan(np.tan(offset))
-    return np.concatenate([np.stack(angles, axis=-1), *rows], axis=-1), centres.ravel(), z[:, 0]
+    return np.concatenate(parts, axis=-1), centres.ravel(), z[:, 0]
 
 
 _PARTS, _ZEROS, _THIRD_ROW = _linear_parts()
-_HANDEDNESS = np.sign(np.linalg.det(AXES))[:, None]
+_COUPLING = -np.sign(np.linalg.det(AXES))
 _LOCKED = 1e-4
 _NUDGE = 3 * _LOCKED * (AXES[:, 1, None] @ LINK_FROM_BONE[ESTIMATED])[:, 0]
 
@@ -110,27 +114,30 @@ def angles_of(rotations: Array) -> Array:
 def angles_and_jacobian(rotations: Array) -> tuple[Array, Array]:
     """Angles (..., 45) of (..., 15, 3, 3), and their derivative (..., 15, 3, 3) by δ in R · exp(δ)."""
     angles, parts = _solve(rotations)
-    cos = parts[..., 4:5]
-    first = parts[..., 6:9] / (cos * cos)
-    rows = first, parts[..., 9:] / cos, _THIRD_ROW - (_HANDEDNESS * parts[..., 1:2]) * first
-    return angles, np.concatenate(rows, axis=-1).reshape(rotations.shape)
+    parts[..., 12:] = _THIRD_ROW
+    mix = np.zeros((*parts.shape[:-1], 9))
+    mix[..., 4] = secant = 1 / parts[..., 6]
+    mix[..., 0] = squared = secant * secant
+    mix[..., 6], mix[..., 8] = squared * parts[..., 5] * _COUPLING, 1
+    return angles, mix.reshape(rotations.shape) @ parts.reshape(*parts.shape[:-1], 3, 5)[..., 2:]
 
 
 def _solve(rotations: Array, nudge: bool = True) -> tuple[Array, Array]:
+    """For one pose, numpy's cost is per call, and least for arrays of one dimension."""
     leading = rotations.shape[:-3]
-    parts = (rotations.reshape(*leading, -1, 1, 9) @ _PARTS)[..., 0, :]
-    cos = np.hypot(parts[..., 0], parts[..., 3], out=parts[..., 4])
-    if cos.min(initial=1) < _LOCKED:
+    parts = (rotations.astype(float, copy=False).reshape(*leading, -1, 1, 9) @ _PARTS)[..., 0, :]
+    cos = np.hypot(parts[..., 0], parts[..., 1], parts[..., 6])
+    if cos.size and cos.item(cos.argmin()) < _LOCKED:
         # In gimbal lock rounding decides how the first and third angle share the turn, and they would not
         # agree. So the joint is moved off the lock, by a fiftieth of a degree.
         if nudge:
             return _solve(rotations @ matrix_from_rotvec((cos < _LOCKED)[..., None] * _NUDGE), nudge=False)
         np.maximum(cos, _LOCKED, out=cos)
-    return np.arctan2(parts[..., :3], parts[..., 3:6]).reshape(*leading, -1) + _ZEROS, parts
+    flat = parts.reshape(*leading, -1)
+    return np.arctan2(flat[..., ::5], flat[..., 1::5]) + _ZEROS, parts
 
 
 def angles_with_covariance(rotations: Array, covariance: Array) -> tuple[Array, Array]:
     """Angles (..., 45) and, for each joint, the covariance (..., 15, 3, 3) of its three, in rad²."""
     angles, jacobian = angles_and_jacobian(rotations)
-    blocks = jacobian @ covariance @ inverse(jacobian)
-    return angles, (blocks + inverse(blocks)) / 2
+    return angles, jacobian @ covariance.astype(float, copy=False) @ inverse(jacobian)

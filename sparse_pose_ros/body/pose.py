@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from sparse_pose_ros.body.rotations import Array
 
+LONGEST_GAP = 0.5
+"""Seconds between two poses after which the later does not continue the earlier."""
+
 
 @dataclass(slots=True)
 class Pose:

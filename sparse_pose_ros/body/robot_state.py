@@ -5,10 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, AXES, LINK_FROM_BONE
-from sparse_pose_ros.body.rotations import Array, quaternion_from_matrix, rotate
+from sparse_pose_ros.body.rotations import Array, inverse, one_quaternion, quaternion_from_matrix, rotate
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, PARENTS, bone_offsets
 
 WORLD_FRAME = "odom"
+_ROOT_FROM_LINK = LINK_FROM_BONE[0].T.copy()
 _FIXED = [joint for joint in range(1, len(JOINTS)) if joint not in ESTIMATED]
 
 
@@ -45,7 +46,13 @@ def moving_translations(joints: Array) -> Array:
 
 def root_quaternion(world_from_root: Array) -> Array:
     """(..., 4) the pelvis link in the world as (x, y, z, w), from the root bone's rotation (..., 3, 3)."""
-    return quaternion_from_matrix(world_from_root @ LINK_FROM_BONE[0].T)[..., [1, 2, 3, 0]]
+    return quaternion_from_matrix(world_from_root @ _ROOT_FROM_LINK)[..., [1, 2, 3, 0]]
+
+
+def one_root_quaternion(world_from_root: Array) -> list[float]:
+    """`root_quaternion` for one pose, in plain floats."""
+    w, x, y, z = one_quaternion(world_from_root.dot(_ROOT_FROM_LINK))
+    return [x, y, z, w]
 
 
 def angle_quaternions(angles: Array) -> Array:
@@ -65,5 +72,5 @@ _ROWS, _COLUMNS = np.nonzero(np.kron(np.eye(len(ESTIMATED)), np.ones((3, 3))))
 def full_covariance(blocks: Array) -> Array:
     """(45, 45) from each joint's (15, 3, 3). Correlations between joints are not estimated."""
     matrix = np.zeros((len(ANGLE_NAMES), len(ANGLE_NAMES)))
-    matrix[_ROWS, _COLUMNS] = blocks.ravel()
+    matrix[_ROWS, _COLUMNS] = (blocks + inverse(blocks)).ravel() / 2  # Symmetric to the last bit.
     return matrix

@@ -1,5 +1,6 @@
 """Rotations as arrays, with any number of leading axes. Quaternions are (w, x, y, z), angles radians."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,11 @@ def _product_table() -> Array:
     return table.reshape(16, 9)
 
 
-_MATRIX_FROM_PRODUCTS = _product_table()
+MATRIX_FROM_PRODUCTS = _product_table()
+_PRODUCTS_FROM_MATRIX = (
+    MATRIX_FROM_PRODUCTS + MATRIX_FROM_PRODUCTS[np.arange(16).reshape(4, 4).T.ravel()]
+).T / 2
+"""Takes a rotation to 4 q qᵀ, less the identity."""
 
 
 def matrix_from_quaternion(quaternion: Array) -> Array:
@@ -28,16 +33,25 @@ def matrix_from_quaternion(quaternion: Array) -> Array:
     flat = quaternion.reshape(-1, 4)
     scaled = flat / np.einsum("ni,ni->n", flat, flat)[:, None]
     products = np.einsum("ni,nj->nij", flat, scaled).reshape(-1, 16)
-    return (products @ _MATRIX_FROM_PRODUCTS.astype(products.dtype)).reshape(*quaternion.shape[:-1], 3, 3)
+    return (products @ MATRIX_FROM_PRODUCTS.astype(products.dtype)).reshape(*quaternion.shape[:-1], 3, 3)
 
 
 def quaternion_from_matrix(matrix: Array) -> Array:
     """(..., 3, 3) to unit (..., 4). The row of 4 q qᵀ with the largest diagonal entry is a multiple of q."""
-    flat = matrix.reshape(-1, 9)
-    outer = (flat @ _MATRIX_FROM_PRODUCTS.T).reshape(-1, 4, 4)
-    outer = (outer + outer.swapaxes(1, 2)) / 2 + np.eye(4)
-    row = outer[np.arange(len(flat)), np.einsum("nii->ni", outer).argmax(axis=1)]
+    outer = (matrix.reshape(-1, 9) @ _PRODUCTS_FROM_MATRIX).reshape(-1, 4, 4) + np.eye(4)
+    row = outer[np.arange(len(outer)), np.einsum("nii->ni", outer).argmax(axis=1)]
     return (row / np.sqrt(np.einsum("ni,ni->n", row, row))[:, None]).reshape(*matrix.shape[:-2], 4)
+
+
+def one_quaternion(matrix: Array) -> list[float]:
+    """`quaternion_from_matrix` for one (3, 3), in plain floats: this runs for every pose."""
+    outer = matrix.ravel().dot(_PRODUCTS_FROM_MATRIX).tolist()
+    diagonal = outer[::5]
+    largest = diagonal.index(max(diagonal))
+    row = outer[4 * largest : 4 * largest + 4]
+    row[largest] += 1
+    length = math.hypot(*row)
+    return [value / length for value in row]
 
 
 def matrix_from_rotvec(rotvec: ArrayLike) -> Array:

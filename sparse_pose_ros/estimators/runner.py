@@ -8,11 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sparse_pose_ros.body.ground import ANKLES, CLEARANCE, pelvis_height
-from sparse_pose_ros.body.pose import Pose, Poses
-from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.pose import LONGEST_GAP, Pose, Poses
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import (
     DEFAULT_HEIGHT,
-    ESTIMATED,
     ROS_FROM_SMPL,
     all_joints,
     global_from_local,
@@ -21,27 +20,13 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.interface import Estimator
+from sparse_pose_ros.estimators.vetting import SHAPES, PluginError, vet
 from sparse_pose_ros.sensing.frame import Frame, Frames
 
-LONGEST_GAP = 0.5
-"""Seconds between two frames after which the past no longer counts."""
-
-_MATRICES = (len(ESTIMATED), 3, 3)
-_SHAPES = {
-    "rotations": _MATRICES,
-    "covariance": _MATRICES,
-    "world_from_root": (3, 3),
-    "position": (3,),
-    "contacts": (2,),
-}
-_IDENTITY = np.eye(3)
+_UP = np.eye(3)[2]
 _CHUNK = 4096
 
 AnyPoses = TypeVar("AnyPoses", Pose, Poses)
-
-
-class PluginError(InputError):
-    """An estimator raised, or returned something that is not a pose."""
 
 
 class Runner:
@@ -127,7 +112,7 @@ class Runner:
         return measured if self.estimator.needs.calibrated else measured @ ROS_FROM_SMPL
 
     def _finish(self, poses: AnyPoses) -> AnyPoses:
-        _check(poses)
+        vet(poses)
         joints = rest_joints(self.height) if poses.joints is None else poses.joints
         if poses.position is not None and poses.joints is None:
             poses.position = poses.position * (self.height / DEFAULT_HEIGHT)
@@ -137,7 +122,7 @@ class Runner:
             )
             height = pelvis_height(points)[..., None]
             if poses.position is None:
-                poses.position = height * _IDENTITY[2]
+                poses.position = height * _UP
             if poses.contacts is None:
                 poses.contacts = (points[..., ANKLES, 2] + height < CLEARANCE[ANKLES] + 0.03).astype(float)
         poses.position = poses.position + self._origin
@@ -173,7 +158,7 @@ def estimate_poses(
             f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."
         )
     columns = {}
-    for name in ("time", *_SHAPES):
+    for name in ("time", *SHAPES):
         columns[name] = np.concatenate(
             [getattr(piece, name) for piece in pieces], dtype=float if name == "time" else "f4"
         )
@@ -194,26 +179,5 @@ def _stack(poses: list[Pose]) -> Poses:
         values = [getattr(pose, name) for pose in poses]
         return None if any(value is None for value in values) else _guarded(np.array, values).astype("f4")
 
-    columns = {name: column(name) for name in _SHAPES}
+    columns = {name: column(name) for name in SHAPES}
     return Poses(np.array([pose.time for pose in poses]), **columns, joints=poses[-1].joints)
-
-
-def _check(poses: Pose | Poses) -> None:
-    leading = np.shape(poses.time)
-    for name, shape in (*((name, leading + shape) for name, shape in _SHAPES.items()), ("joints", (24, 3))):
-        values = getattr(poses, name)
-        if values is None and name not in ("rotations", "covariance"):
-            continue
-        if np.shape(values) != shape:
-            raise PluginError(f"The estimator returned {name} of shape {np.shape(values)}, not {shape}.")
-        if not np.isfinite(values).all():
-            raise PluginError(f"The estimator returned NaN or infinity in its {name}.")
-    assert poses.world_from_root is not None
-    for matrices in (poses.rotations, poses.world_from_root):
-        if np.abs(matrices @ inverse(matrices) - _IDENTITY).max() > 1e-3 or np.linalg.det(matrices).min() < 0:
-            raise PluginError("The estimator returned matrices that are not rotations.")
-    poses.covariance = (poses.covariance + inverse(poses.covariance)) / 2
-    try:
-        np.linalg.cholesky(poses.covariance + 1e-7 * _IDENTITY)
-    except np.linalg.LinAlgError:
-        raise PluginError("The estimator returned a covariance that is not positive semi-definite.") from None

@@ -11,7 +11,7 @@ from rosbags.typesys.store import Typestore
 
 from sparse_pose_ros.body import robot_state
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_with_covariance
-from sparse_pose_ros.body.pose import Pose, Poses
+from sparse_pose_ros.body.pose import LONGEST_GAP, Pose, Poses
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.urdf import human_urdf
 from sparse_pose_ros.errors import InputError
@@ -28,8 +28,6 @@ TOPICS = {
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _USED = ("builtin_interfaces", "std_msgs", "geometry_msgs", "sensor_msgs", "tf2_msgs", "sparse_pose_ros")
-_GAP = 0.5
-"""Seconds without a pose after which the next does not continue the one before."""
 
 
 def message_types() -> Typestore:
@@ -72,7 +70,7 @@ class PoseMessages:
         translations = robot_state.moving_translations(poses.joints)
         epoch, last_time, last_angles = 0, -np.inf, np.zeros(len(ANGLE_NAMES))
         for pose, angles, blocks, turns in _robot_states(poses):
-            if 0 < pose.time - last_time <= _GAP:
+            if 0 < pose.time - last_time <= LONGEST_GAP:
                 velocities = robot_state.angle_velocities(last_angles, angles, pose.time - last_time)
             else:
                 epoch, velocities = epoch + 1, np.zeros(len(angles))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,13 +57,19 @@ class BodyPublisher(BaseNode):
 
     def take(self, pose: Pose, stamp: Time, epoch: int) -> None:
         """Publish a finite pose."""
-        angles = angles_of(pose.rotations)
+        self._publish(pose.time, pose.rotations, lambda: pose, stamp, epoch)
+
+    def _publish(
+        self, seconds: float, rotations: Array, whole: Callable[[], Pose], stamp: Time, epoch: int
+    ) -> None:
+        """`joint_states` goes out before the `whole` pose is even read."""
+        angles = angles_of(rotations)
         velocity = np.zeros(len(angles))
         if self._last and self._last[0] == epoch:
-            if pose.time <= self._last[1]:
+            if seconds <= self._last[1]:
                 return
-            velocity = robot_state.angle_velocities(self._last[2], angles, pose.time - self._last[1])
-        self._last, self._heard = (epoch, pose.time, angles), time.monotonic()
+            velocity = robot_state.angle_velocities(self._last[2], angles, seconds - self._last[1])
+        self._last, self._heard = (epoch, seconds, angles), time.monotonic()
         state = self._message.state
         state.header.stamp, state.position, state.velocity = (
             stamp,
@@ -72,14 +78,14 @@ class BodyPublisher(BaseNode):
         )
         self._states.publish(state)
         if self._covariances.get_subscription_count():
-            blocks = angles_with_covariance(pose.rotations, pose.covariance)[1]
+            blocks = angles_with_covariance(rotations, whole().covariance)[1]
             self._message.covariance = messages.doubles(robot_state.full_covariance(blocks))
             self._covariances.publish(self._message)
         if self._tf.get_subscription_count():
-            self._publish_transforms(pose, angles, stamp)
+            self._publish_transforms(whole(), angles, stamp)
         if self._heard - self._marked > _MARKER_PERIOD and self._markers.get_subscription_count():
             self._marked = self._heard
-            self._markers.publish(uncertainty_markers(pose, self._joints, stamp, self._prefix))
+            self._markers.publish(uncertainty_markers(whole(), self._joints, stamp, self._prefix))
 
     def report(self) -> Report:
         now = time.monotonic()
@@ -92,12 +98,19 @@ class BodyPublisher(BaseNode):
     def _on_pose(self, message: BodyPose, info: Mapping[str, Any]) -> None:
         q, p = message.root.orientation, message.root.position
         total = (
-            message.rotations @ message.rotations + message.covariance @ message.covariance + p.x + p.y + p.z
+            message.rotations.dot(message.rotations)
+            + message.covariance.dot(message.covariance)
+            + p.x
+            + p.y
+            + p.z
         )
         if not (math.isfinite(total) and 0.5 < math.hypot(q.x, q.y, q.z, q.w) < 2):
             self._refused = time.monotonic()
         elif time.time() - waited_since(info) < _STALE:
-            self.take(messages.pose_of(message), message.header.stamp, message.epoch)
+            stamp, rotations = message.header.stamp, message.rotations.reshape(-1, 3, 3)
+            self._publish(
+                messages.seconds_of(stamp), rotations, lambda: messages.pose_of(message), stamp, message.epoch
+            )
 
     def _links(self, links: list[tuple[str, str]], translations: Array) -> TFMessage:
         message = TFMessage(
@@ -111,7 +124,7 @@ class BodyPublisher(BaseNode):
     def _publish_transforms(self, pose: Pose, angles: Array, stamp: Time) -> None:
         assert pose.world_from_root is not None and pose.position is not None
         quaternions = [
-            robot_state.root_quaternion(pose.world_from_root).tolist(),
+            robot_state.one_root_quaternion(pose.world_from_root),
             *robot_state.angle_quaternions(angles).tolist(),
         ]
         transforms = self._transforms.transforms

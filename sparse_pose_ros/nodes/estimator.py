@@ -15,7 +15,8 @@ from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.pacing import Pacing
 from sparse_pose_ros.estimators.registry import known_estimators, load_estimator
-from sparse_pose_ros.estimators.runner import PluginError, Runner
+from sparse_pose_ros.estimators.runner import Runner
+from sparse_pose_ros.estimators.vetting import PluginError
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame
 from sparse_pose_ros.nodes import messages
 from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since

@@ -10,7 +10,7 @@ from sensor_msgs.msg import Imu
 
 from sparse_pose_ros.body.joint_angles import LINK_FROM_BONE
 from sparse_pose_ros.body.pose import Pose
-from sparse_pose_ros.body.robot_state import root_quaternion
+from sparse_pose_ros.body.robot_state import one_root_quaternion
 from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
@@ -132,7 +132,7 @@ def fill_pose(message: BodyPose, pose: Pose) -> None:
     """Write a pose whose root, position and contacts are given into a message."""
     assert pose.world_from_root is not None and pose.position is not None and pose.contacts is not None
     q = message.root.orientation
-    q.x, q.y, q.z, q.w = root_quaternion(pose.world_from_root).tolist()
+    q.x, q.y, q.z, q.w = one_root_quaternion(pose.world_from_root)
     set_vector(message.root.position, pose.position)
     message.rotations[:] = pose.rotations.ravel()
     message.covariance[:] = pose.covariance.ravel()

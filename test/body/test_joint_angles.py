@@ -12,6 +12,7 @@ from sparse_pose_ros.body.joint_angles import (
     link_rotations,
     rotations_from_angles,
 )
+from sparse_pose_ros.body.robot_state import full_covariance
 from sparse_pose_ros.body.rotations import about_axis, angle_between, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, still_pose
 
@@ -85,7 +86,7 @@ def test_covariance_matches_that_of_sampled_angles():
     errors = (angles_of(rotations @ matrix_from_rotvec(noise)) - angles).reshape(-1, 15, 3)
     sampled = np.einsum("nja,njb->jab", errors, errors) / len(errors)
     assert (np.linalg.norm(blocks - sampled, axis=(1, 2)) < 0.1 * np.linalg.norm(blocks, axis=(1, 2))).all()
-    np.testing.assert_array_equal(blocks, blocks.swapaxes(1, 2))
+    np.testing.assert_array_equal(full_covariance(blocks), full_covariance(blocks).T)
 
 
 @pytest.mark.parametrize("toward", [0, 30, 60, 90, 110], ids=lambda degrees: f"{degrees} forward of sideways")

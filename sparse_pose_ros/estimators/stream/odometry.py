@@ -9,6 +9,7 @@ from sparse_pose_ros.body.ground import ANKLES, CLEARANCE
 from sparse_pose_ros.body.rotations import Array
 
 _CLEARANCE = CLEARANCE.tolist()
+_LEFT, _RIGHT = map(int, ANKLES)
 _PLANTED = 0.8
 """Contact probability above which a foot begins to count as fixed to the floor."""
 _BRISK = 0.5
@@ -16,13 +17,13 @@ _BRISK = 0.5
 
 
 class Odometry:
-    """Starts above the origin. Assumes a level floor."""
+    """Starts above the origin. Assumes a level floor. Horizontal vectors are complex numbers."""
 
     def __init__(self, step: float) -> None:
         """`step` takes the network's velocity to a frame's travel."""
         self._step = step
-        self._x = self._y = 0.0
-        self._ankles: list[list[float]] | None = None
+        self._place = 0j
+        self._ankles: tuple[complex, complex] | None = None
 
     def update(
         self, points: Array, outputs: list[float], world_from_root: Array, resting: bool
@@ -32,28 +33,27 @@ class Odometry:
         left_logit, right_logit, x, y, z, clearance = outputs
         left, right = (1 + math.tanh(left_logit / 2)) / 2, (1 + math.tanh(right_logit / 2)) / 2
         east, north, _ = world_from_root.tolist()
-        vx, vy = east[0] * x + east[1] * y + east[2] * z, north[0] * x + north[1] * y + north[2] * z
-        xs, ys, zs = points.tolist()
-        ankles = [[xs[joint], ys[joint]] for joint in ANKLES]
-        if self._ankles is not None:
-            weights = (
-                [1.0, 1.0]
-                if resting
-                else [max(contact - _PLANTED, 0) / (1 - _PLANTED) for contact in (left, right)]
-            )
-            trust = (
-                1.0
-                if resting
-                else max(weights) * min(max(1.25 - 1.25 * (vx * vx + vy * vy) ** 0.5 / _BRISK, 0), 1)
-            )
-            self._x += (1 - trust) * vx * self._step
-            self._y += (1 - trust) * vy * self._step
-            for weight, now, before in zip(weights, ankles, self._ankles, strict=True):
-                share = trust and trust * weight / sum(weights)
-                self._x -= share * (now[0] - before[0])
-                self._y -= share * (now[1] - before[1])
-        self._ankles = ankles
-        airborne = max(clearance, 0) * (1 - max(left, right))
-        return np.array((self._x, self._y, max(map(operator.sub, _CLEARANCE, zs)) + airborne)), np.array(
-            (left, right)
+        velocity = complex(
+            east[0] * x + east[1] * y + east[2] * z, north[0] * x + north[1] * y + north[2] * z
         )
+        xs, ys, zs = points.tolist()
+        ankles = complex(xs[_LEFT], ys[_LEFT]), complex(xs[_RIGHT], ys[_RIGHT])
+        if self._ankles is not None:
+            on_left, on_right, trust = (1.0, 1.0, 1.0) if resting else _support(left, right, abs(velocity))
+            self._place += (1 - trust) * self._step * velocity
+            if trust:
+                moved = on_left * (ankles[0] - self._ankles[0]) + on_right * (ankles[1] - self._ankles[1])
+                self._place -= trust * moved / (on_left + on_right)
+        self._ankles = ankles
+        height = max(map(operator.sub, _CLEARANCE, zs)) + max(clearance, 0.0) * (1 - max(left, right))
+        result = np.array((self._place.real, self._place.imag, height, left, right))
+        return result[:3], result[3:]
+
+
+def _support(left: float, right: float, speed: float) -> tuple[float, float, float]:
+    """How firmly each foot stands, and how far the feet are trusted over the learned velocity."""
+    on_left, on_right = (
+        max(left - _PLANTED, 0.0) / (1 - _PLANTED),
+        max(right - _PLANTED, 0.0) / (1 - _PLANTED),
+    )
+    return on_left, on_right, max(on_left, on_right) * min(max(1.25 - 1.25 * speed / _BRISK, 0.0), 1.0)

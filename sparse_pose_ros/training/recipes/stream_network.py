@@ -5,6 +5,7 @@ import math
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED,
@@ -15,12 +16,14 @@ from sparse_pose_ros.body.skeleton import (
     rest_joints,
 )
 from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS
+from sparse_pose_ros.training.recipes.bilinear import Bilinear
 
 JOINT_COUNT = len(ESTIMATED)
-FEATURES = SENSORS * 52
+PER_SENSOR = 52
+FEATURES = SENSORS * PER_SENSOR
 OUTPUTS = {
-    "in_root": (JOINT_COUNT, 2, 3),
-    "in_sensor": (JOINT_COUNT, 2, 3),
+    "in_root": (JOINT_COUNT, 6),
+    "in_sensor": (JOINT_COUNT, 6),
     "spread": (JOINT_COUNT, 6),
     "contacts": (2,),
     "velocity": (3,),
@@ -38,7 +41,6 @@ def _nearest_sensor(joint: str) -> str:
 
 
 NEAREST_SENSOR = torch.tensor([NEEDS.sensors.index(_nearest_sensor(joint)) for joint in ESTIMATED_JOINTS])
-_NEAREST_ORIENTATION = NEAREST_SENSOR[:, None, None] * (FEATURES // SENSORS) + torch.arange(9).reshape(3, 3)
 PARENT = [[0, *ESTIMATED].index(PARENTS[joint]) for joint in ESTIMATED]
 """Of each estimated joint, counting the root as 0."""
 
@@ -73,7 +75,7 @@ def _feature_maps() -> tuple[Tensor, Tensor, Tensor]:
 
 _IN_ROOT, _IN_BONE, _SELECTION = _feature_maps()
 _UP = torch.eye(10)[:, :1].repeat(SENSORS, 1) * torch.eye(3)[2]
-_PRESENT = torch.eye(FEATURES // SENSORS)[-1]
+_PRESENT = torch.eye(PER_SENSOR)[-1]
 
 
 def features(world_from_root: Tensor, world_from_bone: Tensor, vectors: Tensor, valid: Tensor) -> Tensor:
@@ -96,7 +98,7 @@ class _Residual(nn.Module):
         self.widen, self.narrow = nn.Linear(width, hidden), nn.Linear(hidden, width)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.narrow(nn.functional.silu(self.widen(self.norm(x))))
+        return x + self.narrow(functional.silu(self.widen(self.norm(x))))
 
 
 class StreamNetwork(nn.Module):
@@ -138,10 +140,6 @@ class StreamNetwork(nn.Module):
         return self.decode(encoded, remembered), after
 
 
-_CROSS = torch.linalg.cross(*torch.broadcast_tensors(torch.eye(3)[:, None], torch.eye(3))).reshape(3, 9)
-"""Takes a to the matrix K for which b · K is a × b."""
-
-
 def split_outputs(outputs: Tensor) -> dict[str, Tensor]:
     """The OUTPUTS by name."""
     parts = outputs.split([math.prod(shape) for shape in OUTPUTS.values()], -1)
@@ -151,24 +149,34 @@ def split_outputs(outputs: Tensor) -> dict[str, Tensor]:
     }
 
 
+_TO_ROOT = Bilinear(lambda axes, sensor: axes.view(2, 3) @ sensor[:9].view(3, 3), 6, PER_SENSOR)
+_THIRD_AXIS = Bilinear(lambda a, b: functional.pad(torch.linalg.cross(a[:3], b[3:]), (6, 0)), 6, 6)
+_SECOND_AXIS = Bilinear(lambda a, b: functional.pad(torch.linalg.cross(a[6:], b[:3]), (3, 3)), 9, 6)
+_FIRST_AXIS = torch.eye(6, 3) @ torch.eye(3, 9)
+_RELATIVE = Bilinear(lambda a, b: a.view(3, 3) @ b.view(3, 3).T, 9, 9)
+
+
 def bone_axes(in_root: Tensor, in_sensor: Tensor, x: Tensor) -> Tensor:
     """(..., 15, 3, 3): each bone's axes, as rows, in the root's frame. That is bone_from_root.
 
     The first two axes are sums of a part in the root's frame and a part in the nearest sensor's, both
-    (..., 15, 2, 3), so the network need not multiply rotations to hang an upper arm on a forearm.
+    (..., 15, 6), so the network need not multiply rotations to hang an upper arm on a forearm. The
+    features `x` (..., FEATURES) hold the sensors' orientations.
     """
-    sensor_from_root = x[..., _NEAREST_ORIENTATION.to(x.device)]
-    first, second = (in_root + (in_sensor + torch.eye(2, 3, device=x.device)) @ sensor_from_root).split(1, -2)
-    cross = (first @ _CROSS.to(x.device)).reshape(sensor_from_root.shape)
-    third = second @ cross
-    axes = torch.cat([first, third @ cross.transpose(-1, -2), third], -2)
+    sensors = x.reshape(*x.shape[:-1], SENSORS, -1).index_select(-2, NEAREST_SENSOR.to(x.device))
+    two = _TO_ROOT(in_sensor + torch.eye(2, 3, device=x.device).flatten(), sensors) + in_root
+    third = _THIRD_AXIS(two, two)
+    axes = two @ _FIRST_AXIS.to(x.device) + (_SECOND_AXIS(third, two) + third)
+    axes = axes.reshape(*axes.shape[:-1], 3, 3)
     return axes / torch.linalg.vector_norm(axes, dim=-1, keepdim=True).clamp(min=1e-9)
 
 
 def local_rotations(bone_from_root: Tensor) -> Tensor:
     """(..., 15, 3, 3) parent_from_joint."""
-    root = torch.eye(3, device=bone_from_root.device).expand(*bone_from_root.shape[:-3], 1, 3, 3)
-    return torch.cat([root, bone_from_root], -3)[..., PARENT, :, :] @ bone_from_root.transpose(-1, -2)
+    leading = bone_from_root.shape[:-3]
+    bones = bone_from_root.reshape(*leading, -1, 9)
+    root = torch.eye(3, device=bones.device).flatten().expand(*leading, 1, 9)
+    return _RELATIVE(torch.cat([root, bones], -2)[..., PARENT, :], bones).reshape(bone_from_root.shape)
 
 
 def spread_factors(spread: Tensor) -> tuple[Tensor, Tensor]:

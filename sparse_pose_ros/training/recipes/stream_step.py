@@ -2,12 +2,12 @@
 
 import numpy as np
 import torch
-from scipy.linalg import block_diag
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, other_side, rest_joints
 from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SIDE_OUTPUTS, SMOOTHING
 from sparse_pose_ros.training.export import Graph
+from sparse_pose_ros.training.recipes.bilinear import Bilinear
 from sparse_pose_ros.training.recipes.stream_network import (
     FEATURES,
     JOINT_COUNT,
@@ -51,36 +51,41 @@ _OUTPUT_MIRRORS = {
     "velocity": (np.array([0]), _FLIP),
     "clearance": (np.array([0]), np.ones(1)),
 }
-_FEATURE_ORDER, _FEATURE_SIGNS = _mirror(
-    [(_MIRRORED_SENSORS, np.array([_feature_signs(axis) for axis in POINTING]))]
-)
+_FEATURE_SIGNS = torch.tensor(np.array([_feature_signs(axis) for axis in POINTING])).float().flatten()
 _OUTPUT_ORDER, _OUTPUT_SIGNS = _mirror([_OUTPUT_MIRRORS[name] for name in OUTPUTS])
 
 
-def _vector_update() -> tuple[Tensor, Tensor]:
-    """The matrices that take the last vectors, and each sensor's new axes and acceleration, to the next vectors."""
-    keep, take = np.zeros((SENSORS, 12, 12)), np.zeros((SENSORS, 12, 4))
-    take[:, :3, :3] = keep[:, 3:6, :3] = np.eye(3)
-    keep[:, 6:, 6:] = np.diag(1 - np.tile(SMOOTHING, 2))
-    take[:, 6:9, :3] = SMOOTHING[:, None] * POINTING[:, None]
-    take[:, 9:, 3] = SMOOTHING
-    return torch.from_numpy(block_diag(*keep)).float(), torch.from_numpy(block_diag(*take)).float()
+def _vector_update() -> tuple[Tensor, Tensor, Tensor]:
+    """How each sensor's vectors (36) go on: the matrix for the last ones, and for each number its source
+    among the sensor's new axes and acceleration (12) and that source's weight."""
+    keep = np.zeros((12, 12))
+    keep[:3, 3:6], keep[6:, 6:] = np.eye(3), np.diag(1 - np.tile(SMOOTHING, 2))
+    rows = np.array([[0, 1, 2] * 2 + [axis] * 3 + [3] * 3 for axis in POINTING.argmax(axis=1)])
+    gains = np.repeat([1, 1, 1, 0, 0, 0, *SMOOTHING, *SMOOTHING], 3)
+    return (
+        torch.from_numpy(np.kron(keep, np.eye(3))).float(),
+        torch.from_numpy(3 * rows[..., None] + np.arange(3)).flatten(1),
+        torch.from_numpy(np.tile(gains, (SENSORS, 1))).float(),
+    )
 
 
-_KEEP, _TAKE = _vector_update()
+_KEEP, _SOURCES, _GAINS = _vector_update()
 # The part of each joint's position that the pelvis itself gives.
 _ON_PELVIS = torch.from_numpy(rest_joints().T).float() - torch.eye(3).repeat(1, JOINT_COUNT) @ POSITIONS
-_BOTH_FEATURES = torch.stack([torch.arange(FEATURES), _FEATURE_ORDER])
+_BOTH_SENSORS = torch.tensor([*range(SENSORS), *_MIRRORED_SENSORS])
 _BOTH_SIGNS = torch.stack([torch.ones(FEATURES), _FEATURE_SIGNS])
-_BOTH_OUTPUTS = torch.stack([torch.arange(OUTPUT_SIZE), OUTPUT_SIZE + _OUTPUT_ORDER])
+_BOTH_OUTPUTS = torch.stack([torch.arange(OUTPUT_SIZE), _OUTPUT_ORDER])
 _OUTPUT_FLIPS = torch.stack([torch.ones(OUTPUT_SIZE), _OUTPUT_SIGNS])
+_ABOVE_DIAGONAL, _COLUMNS = torch.eye(9)[[1, 2, 5]], torch.eye(3).repeat(1, 3)
+_SQUARE = Bilinear(lambda a, b: a.view(3, 3).T @ b.view(3, 3), 9, 9)
 
 
 class _Step(nn.Module):
     """The network sees the body and its mirror image, and the two answers are averaged.
 
     That answer is smoothed over time. The sensors' orientations, on which the bones hang, are not.
-    Every operation costs about a microsecond whatever its size, so there are as few as can be.
+    A small operation costs half a microsecond whatever its size; picking single numbers by index and products
+    of many tiny matrices cost up to ten times that, and are avoided.
     """
 
     def __init__(self, network: StreamNetwork) -> None:
@@ -91,21 +96,22 @@ class _Step(nn.Module):
         self, root: Tensor, readings: Tensor, valid: Tensor, correction: Tensor, vectors: Tensor, state: Tensor,
         answers: Tensor, shares: Tensor,
     ) -> tuple[Tensor, ...]:  # fmt: skip
-        in_world = readings @ (root.T @ correction)
-        vectors = torch.addmm(_KEEP @ vectors, _TAKE, in_world.reshape(-1, 3))
-        x = features(root, in_world[:, :3].transpose(1, 2), vectors, valid).reshape(-1)
+        in_world = readings @ root.T @ correction
+        vectors = torch.addmm(in_world.reshape(SENSORS, -1).gather(1, _SOURCES) * _GAINS, vectors, _KEEP)
+        x = features(root, in_world[:, :3].transpose(1, 2), vectors.reshape(-1, 3), valid)
 
-        encoded = self.network.encode(x[_BOTH_FEATURES], _BOTH_SIGNS)
+        encoded = self.network.encode(x[_BOTH_SENSORS].reshape(2, -1), _BOTH_SIGNS)
         hidden, cell = self._lstm_cell(self.network.norm(encoded), *state.split(2))
-        both = self.network.decode(encoded, hidden).reshape(-1)[_BOTH_OUTPUTS] * _OUTPUT_FLIPS
+        both = self.network.decode(encoded, hidden).gather(1, _BOTH_OUTPUTS) * _OUTPUT_FLIPS
         answers = shares @ torch.cat([both, answers])
-        in_root, in_sensor, spread, _ = answers[:1].split([6 * JOINT_COUNT] * 3 + [SIDE_OUTPUTS], 1)
+        parts = answers[:1, :-SIDE_OUTPUTS].reshape(-1, 6)
+        in_root, in_sensor, spread = parts.split(JOINT_COUNT)
 
-        axes = bone_axes(in_root.reshape(-1, 2, 3), in_sensor.reshape(-1, 2, 3), x)
-        sigma, below = spread_factors(spread.reshape(-1, 1, 6))
-        upper = (below @ torch.eye(9)[[1, 2, 5]] + torch.eye(3).flatten()).reshape(-1, 3, 3) * sigma
+        axes = bone_axes(in_root, in_sensor, x.reshape(-1))
+        sigma, below = spread_factors(spread)
+        upper = (below @ _ABOVE_DIAGONAL + torch.eye(3).flatten()) * (sigma @ _COLUMNS)
         points = root @ torch.addmm(_ON_PELVIS, axes.reshape(-1, 3).T, POSITIONS)
-        covariance = upper.transpose(1, 2) @ upper
+        covariance = _SQUARE(upper, upper).reshape(-1, 3, 3)
         return local_rotations(axes), covariance, points, vectors, torch.cat([hidden, cell]), answers
 
     def _lstm_cell(self, x: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, Tensor]:
@@ -127,7 +133,7 @@ def step_graph(network: StreamNetwork) -> Graph:
         "readings": (SENSORS, 4, 3),
         "valid": (SENSORS, 1),
         "correction": (SENSORS, 3, 3),
-        "vectors": (SENSORS * 12, 3),
+        "vectors": (SENSORS, 36),
         "state": (4, network.lstm.hidden_size),
         "answers": (3, OUTPUT_SIZE),
         "shares": (3, 5),
