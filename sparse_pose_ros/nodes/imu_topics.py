@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu, MagneticField
@@ -17,6 +18,9 @@ from sparse_pose_ros.sensing.samples import Sample
 from sparse_pose_ros.sensing.settings import Setup
 
 _STALE_FIELD = 0.5
+# rclpy would watch each subscription for a wrong QoS or type at every wake-up. Here any QoS will do, and
+# `why_silent` names a wrong type.
+_NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 class ImuTopics:
@@ -84,5 +88,5 @@ class ImuTopics:
         if (sensor, kind) not in self._subscriptions:
             carried, callback = (MagneticField, on_field) if kind == "mag" else (Imu, on_imu)
             self._subscriptions[sensor, kind] = self._node.create_subscription(
-                carried, self.topic(sensor, kind), callback, ANY_PUBLISHER
+                carried, self.topic(sensor, kind), callback, ANY_PUBLISHER, event_callbacks=_NO_EVENTS
             )

@@ -33,6 +33,13 @@ class Aligned:
     valid: Array
     keypoints: Array | None = None
 
+    def ticks(self) -> list["Aligned"]:
+        """Each tick by itself."""
+        if len(self.time) == 1:
+            return [self]
+        keypoints = [None] * len(self.time) if self.keypoints is None else self.keypoints[:, None]
+        return list(map(Aligned, self.time[:, None], self.rows[:, None], self.valid[:, None], keypoints))
+
 
 class Aligner:
     """Gives each tick as soon as every sensor that is still heard has reached it."""

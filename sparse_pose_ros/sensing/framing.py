@@ -1,8 +1,10 @@
 """From aligned readings to an estimator's frames."""
 
+import math
+
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis, matrix_from_quaternion
+from sparse_pose_ros.body.rotations import MATRIX_FROM_PRODUCTS, Array, about_axis, inverse
 from sparse_pose_ros.sensing.alignment import LONGEST_GAP, Aligned
 from sparse_pose_ros.sensing.calibration import Calibration
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
@@ -11,6 +13,7 @@ from sparse_pose_ros.sensing.rows import ACCELERATION, ANGULAR_VELOCITY, QUATERN
 from sparse_pose_ros.sensing.synthesis import small_turn
 
 KEYPOINTS = "keypoints"
+_SQUARED_LENGTH = np.eye(4).reshape(-1, 1)
 
 
 def reference_of(needs: Needs) -> str:
@@ -26,21 +29,27 @@ class Framer:
         self._before: tuple[Array, Array, Array] | None = None
         if calibration is not None:
             self._root = needs.sensors.index(ROOT_SENSOR)
-            self._headings = about_axis(
-                2, np.array([calibration.heading[sensor] for sensor in needs.sensors])
-            )
-            self._mountings = np.array([calibration.sensor_from_bone[sensor] for sensor in needs.sensors])
+            headings = about_axis(2, np.array([calibration.heading[sensor] for sensor in needs.sensors]))
+            mountings = np.array([calibration.sensor_from_bone[sensor] for sensor in needs.sensors])
+            # A calibration is linear in the products of a quaternion's entries, and in the two vectors.
+            bones = headings[:, None] @ MATRIX_FROM_PRODUCTS.reshape(-1, 3, 3) @ mountings[:, None]
+            self._bone_from_products = bones.reshape(len(bones), -1, 9)
+            self._turns = np.stack([inverse(headings), mountings], axis=1)
 
     def frames(self, aligned: Aligned) -> Frames:
         """One frame per tick."""
         rows, valid = aligned.rows, aligned.valid
         if self._calibrated:
-            world_from_bone = self._headings @ matrix_from_quaternion(rows[..., QUATERNION]) @ self._mountings
+            count = valid.shape
+            products = (rows[..., QUATERNION, None] @ rows[..., None, QUATERNION]).reshape(*count, 1, -1)
+            world_from_bone = (products @ self._bone_from_products / (products @ _SQUARED_LENGTH)).reshape(
+                *count, 3, 3
+            )
             root = world_from_bone[:, self._root].copy()
-            free = (self._headings @ rows[..., ACCELERATION, None])[..., 0]
-            orientation, acceleration = normalise_to_root(root, world_from_bone, free)
-            rate = (rows[..., None, ANGULAR_VELOCITY] @ self._mountings)[..., 0, :]
-            if not np.isfinite(rate).all():
+            vectors = rows[..., QUATERNION.stop :].reshape(*count, 2, 1, 3) @ self._turns
+            orientation, acceleration = normalise_to_root(root, world_from_bone, vectors[:, :, 0, 0])
+            rate = vectors[:, :, 1, 0].copy()
+            if not math.isfinite(np.vdot(rate, rate)):
                 rate = np.where(np.isfinite(rate), rate, self._differenced(aligned, world_from_bone))
             self._before = aligned.time[-1:], world_from_bone[-1:], valid[-1:]
         else:
@@ -49,7 +58,7 @@ class Framer:
                 np.tile(np.eye(3), (*valid.shape, 1, 1)),
             )
             acceleration, rate = rows[..., ACCELERATION].copy(), np.nan_to_num(rows[..., ANGULAR_VELOCITY])
-        if not valid.all():
+        if np.count_nonzero(valid) < valid.size:
             orientation[~valid], acceleration[~valid], rate[~valid] = np.eye(3), 0, 0
         return Frames(aligned.time, root, orientation, acceleration, rate, valid, aligned.keypoints)
 

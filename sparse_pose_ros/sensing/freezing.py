@@ -1,7 +1,5 @@
 """Notices a sensor whose driver keeps repeating its last reading."""
 
-import numpy as np
-
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.sensing.rows import ACCELERATION
 
@@ -25,16 +23,14 @@ class FreezeWatch:
         self._zigzags = [0] * sensors
         self._repeats = [0] * sensors
 
-    def frozen(self, rows: Array, valid: Array) -> Array:
-        """(T, S) for the next T ticks."""
-        frozen = np.zeros(valid.shape, dtype=bool)
+    def invalidate(self, rows: Array, valid: Array) -> None:
+        """Take the next T ticks, and clear `valid` (T, S) where a sensor is frozen."""
         for tick, (readings, present) in enumerate(
             zip(rows[..., ACCELERATION].tolist(), valid.tolist(), strict=True)
         ):
             for sensor, reading in enumerate(readings):
                 if present[sensor] and self._update(sensor, reading):
-                    frozen[tick, sensor] = True
-        return frozen
+                    valid[tick, sensor] = False
 
     def is_frozen(self, sensor: int) -> bool:
         """Whether this sensor was frozen when last heard."""

@@ -152,12 +152,8 @@ def _align(
     if message := refusal(verdicts):
         raise InputError(message)
     frozen = FreezeWatch(len(needs.sensors), needs.rate)
-    valid &= ~np.concatenate(
-        [
-            frozen.frozen(aligned.rows[at : at + _CHUNK], valid[at : at + _CHUNK])
-            for at in range(0, len(ticks), _CHUNK)
-        ]
-    )
+    for at in range(0, len(ticks), _CHUNK):
+        frozen.invalidate(aligned.rows[at : at + _CHUNK], valid[at : at + _CHUNK])
     for index, sensor in enumerate(needs.sensors):
         for warning in verdicts[sensor].warnings:
             _log.warning("%s: %s.", sensor, warning)

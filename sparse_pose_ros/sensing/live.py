@@ -213,28 +213,21 @@ class LiveFrontEnd:
         aligned = self._aligner.pull()
         if aligned is None:
             return []
-        aligned.valid &= ~self._freezing.frozen(aligned.rows, aligned.valid)
+        self._freezing.invalidate(aligned.rows, aligned.valid)
         frames: list[Frame] = []
-        for index, time in enumerate(aligned.time.tolist()):
-            at = slice(index, index + 1)
-            tick = Aligned(
-                aligned.time[at],
-                aligned.rows[at],
-                aligned.valid[at],
-                None if aligned.keypoints is None else aligned.keypoints[at],
-            )
+        for tick in aligned.ticks():
             if self.channels and not tick.valid[0, self.needs.sensors.index(self._reference)]:
                 continue
-            if self.procedure and self._advance(self.procedure, time, tick):
+            if self.procedure and self._advance(self.procedure, tick):
                 frames.clear()  # They belong to the epoch that has just ended.
             if self._framer:
                 self._history.append(self._framer.frames(tick))
                 frames.append(self._history[-1][0])
         return frames
 
-    def _advance(self, procedure: Procedure, time: float, tick: Aligned) -> bool:
+    def _advance(self, procedure: Procedure, tick: Aligned) -> bool:
         try:
-            calibration = procedure.feed(time, tick.rows[0], tick.valid[0])
+            calibration = procedure.feed(float(tick.time[0]), tick.rows[0], tick.valid[0])
         except InputError as error:
             self.give_up(str(error))
             return False
