@@ -1,11 +1,14 @@
-"""Rotations as arrays, with any number of leading axes. Quaternions are (w, x, y, z), angles radians."""
+"""Rotations as arrays, with any number of leading axes. Quaternions are (w, x, y, z), angles radians.
+
+scipy's `Rotation` is too slow per call for a live frame, and importing it doubles the time that a node takes
+to restart. The tests compare these functions with it.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
 
@@ -29,7 +32,7 @@ _PRODUCTS_FROM_MATRIX = (
 
 
 def matrix_from_quaternion(quaternion: Array) -> Array:
-    """(..., 4) of any non-zero length to (..., 3, 3). On the hot path, where scipy is too slow."""
+    """(..., 4) of any non-zero length to (..., 3, 3)."""
     flat = quaternion.reshape(-1, 4)
     scaled = flat / np.einsum("ni,ni->n", flat, flat)[:, None]
     products = np.einsum("ni,nj->nij", flat, scaled).reshape(-1, 16)
@@ -56,16 +59,18 @@ def one_quaternion(matrix: Array) -> list[float]:
 
 def matrix_from_rotvec(rotvec: ArrayLike) -> Array:
     """The exponential map, (..., 3) to (..., 3, 3)."""
-    vectors = np.array(rotvec, dtype=float)
-    if not vectors.size:  # scipy 1.11 refuses an empty set.
-        return np.empty((*vectors.shape, 3))
-    return Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(*vectors.shape, 3)
+    vectors = np.asarray(rotvec, dtype=float)
+    half = np.linalg.norm(vectors, axis=-1, keepdims=True) / 2
+    return matrix_from_quaternion(
+        np.concatenate([np.cos(half), vectors * (np.sinc(half / np.pi) / 2)], axis=-1)
+    )
 
 
 def rotvec_from_matrix(matrix: Array) -> Array:
     """The logarithm, (..., 3, 3) to (..., 3)."""
-    xyzw = quaternion_from_matrix(matrix).reshape(-1, 4)[:, [1, 2, 3, 0]]
-    return Rotation.from_quat(xyzw).as_rotvec().reshape(matrix.shape[:-1])
+    w, xyz = np.split(quaternion_from_matrix(matrix), [1], axis=-1)
+    half = np.arctan2(np.linalg.norm(xyz, axis=-1, keepdims=True), np.abs(w))
+    return xyz * (np.where(w < 0, -2, 2) / np.sinc(half / np.pi))
 
 
 def about_axis(axis: int, angle: ArrayLike) -> Array:

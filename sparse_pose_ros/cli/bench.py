@@ -8,12 +8,17 @@ from sparse_pose_ros.bench.speed import offline_speed, step_speed
 from sparse_pose_ros.errors import InputError, require_ros, unknown_name
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR
 
-_MINUTES = {"step": 0.0, "offline": 10.0, "latency": 1.0, "soak": 60.0}
+_MINUTES = {"step": 0.0, "offline": 10.0, "latency": 1.0, "restart": 0.0, "soak": 60.0}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help="step, offline, latency or soak (default: all but soak)")
+    add(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help="step, offline, latency, restart or soak (default: the first three)",
+    )
     add(
         "--estimator",
         default=DEFAULT_ESTIMATOR,
@@ -52,6 +57,8 @@ def _measure(part: str, arguments: argparse.Namespace) -> Iterator[str]:
     if part == "offline":
         return offline_speed(spec, minutes)
     require_ros("Measuring a running graph")
-    from sparse_pose_ros.nodes.latency import latency, soak
+    from sparse_pose_ros.nodes.latency import latency, restart, soak
 
+    if part == "restart":
+        return restart(spec)
     return latency(spec, 60 * minutes) if part == "latency" else soak(spec, minutes, arguments.composed)

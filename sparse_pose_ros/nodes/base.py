@@ -1,6 +1,7 @@
 """What all nodes share: parameters, diagnostics, and a start and end without tracebacks."""
 
 import gc
+import os
 import signal
 import sys
 import time
@@ -13,14 +14,16 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.setup_yaml import setup_for
-from sparse_pose_ros.nodes.parameters import BAD_INPUT, Spec, defaults_from, specs
+from sparse_pose_ros.nodes.parameters import BAD_INPUT, Spec, config_folder, defaults_from, specs
 from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 
@@ -29,6 +32,7 @@ QUEUE = 30
 RELIABLE = QoSProfile(depth=QUEUE)
 ANY_PUBLISHER = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
 _REPORT_PERIOD = 0.25
 _LOG_PERIOD = 2.0
 
@@ -44,6 +48,11 @@ class BaseNode(Node):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
         self._logged: dict[str, tuple[Health, float]] = {}
         self.create_timer(_REPORT_PERIOD, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
+        """Without rclpy's watch for a subscriber of the wrong QoS or type, which that subscriber reports too:
+        it would cost time at every wake-up of this node."""
+        return super().create_publisher(*arguments, **{"event_callbacks": _NO_EVENTS} | options)
 
     def setting(self, name: str, default: Any = None) -> Any:
         """Declare a parameter of config/parameters.yaml, perhaps with another default, and return its value."""
@@ -129,12 +138,23 @@ def waited_since(info: Mapping[str, Any]) -> float:
     return info["received_timestamp"] / 1e9 or time.time()
 
 
+def _choose_dds_profile() -> None:
+    """Use config/fastdds.xml, unless Fast DDS would find a profile of the user's. Other middlewares ignore it."""
+    names = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+    if not any(
+        os.environ.get(name) or Path(f"DEFAULT_{name.partition('_')[0]}_PROFILES.xml").exists()
+        for name in names
+    ):
+        os.environ[names[0]] = str(config_folder() / "fastdds.xml")
+
+
 def run_nodes(build: Callable[[], Sequence[BaseNode] | BaseNode]) -> int:
     """The body of an executable. A node with a `pump(executor)` method drives the loop in place of ROS."""
     stopped: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stopped.append(number))
     nodes: Sequence[BaseNode] = []
+    _choose_dds_profile()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     executor = SingleThreadedExecutor()
     try:

@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from rclpy.node import Node
 from sensor_msgs.msg import Imu, JointState
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES
@@ -20,6 +21,8 @@ ROLES = ("calibrator", "estimator", "body_publisher")
 
 class Relay(BaseNode):
     """Sends a ready-made message with the stamp of the one that came, or of the last of the six."""
+
+    create_publisher = Node.create_publisher  # rclpy as it comes.
 
     def __init__(self, role: str) -> None:
         super().__init__(role)

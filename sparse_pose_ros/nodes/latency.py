@@ -1,9 +1,10 @@
-"""Latency, load and memory of a running graph, for `sparse-pose bench`."""
+"""Latency, load, memory and recovery of a running graph, for `sparse-pose bench`."""
 
 import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +25,7 @@ from sparse_pose_ros.nodes.supervisor import start, stop
 from sparse_pose_ros.sensing.placement import SIX_SENSORS
 from sparse_pose_ros.sensing.stillness import STILL_SECONDS
 
-_ROUNDS = 3
+_ROUNDS = 5
 _SETTLE = 1.0
 _START_LIMIT = 60.0
 
@@ -60,7 +61,7 @@ class _Bench:
             "viewer": "false",
             "rviz": "false",
         }
-        processes = describe("demo", arguments)
+        self._processes = processes = describe("demo", arguments)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self._node = rclpy.create_node("bench", namespace=namespace)
         self._executor = SingleThreadedExecutor()
@@ -119,9 +120,10 @@ class _Bench:
         self._received.clear()
         begun, busy = time.time(), sum(sum(process.cpu_times()[:2]) for process in processes)
         self._spin(seconds)
-        cores = (sum(sum(process.cpu_times()[:2]) for process in processes) - busy) / (time.time() - begun)
-        sent = {stamp: when for stamp, when in self._published.items() if when > begun}
+        ended = time.time()
+        cores = (sum(sum(process.cpu_times()[:2]) for process in processes) - busy) / (ended - begun)
         self._spin(0.6)
+        sent = {stamp: when for stamp, when in self._published.items() if begun < when < ended}
         latency = np.array(
             [self._received[stamp] - when for stamp, when in sent.items() if stamp in self._received]
         )
@@ -133,6 +135,17 @@ class _Bench:
             cores,
             sum(process.memory_info().rss for process in processes) / 1e6,
         )
+
+    def restarts(self) -> Iterator[tuple[str, float]]:
+        """Kill each process in turn and start it again: its name, and the seconds until poses are back."""
+        for index, process in enumerate(self._processes):
+            self._children[index].kill()
+            self._children[index].wait()
+            self._spin(0.1)  # Poses that were under way.
+            self._received.clear()
+            self.started = time.time()
+            self._children[index] = start(process, quiet=True)
+            yield process.executable, self.first_pose()
 
     def _spin(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -170,6 +183,19 @@ def latency(spec: str, seconds: float) -> Iterator[str]:
         )
     for kind, other in (("separate", "empty"), ("composed", "separate")):
         yield "{} over {}: median {:.2f}, p99 {:.2f}".format(kind, other, *(levels[kind] / levels[other]))
+
+
+def restart(spec: str) -> Iterator[str]:
+    """How long a killed node takes to come back. The subscriber has Fast DDS's defaults, like a user's."""
+    seconds = defaultdict(list)
+    for kind in ("separate", "composed"):
+        with _Bench(kind, spec) as bench:
+            bench.first_pose()
+            for _ in range(_ROUNDS):
+                for name, waited in bench.restarts():
+                    seconds[name].append(waited)
+    for name, times in seconds.items():
+        yield f"{name}: poses {np.median(times):.1f} s after its restart, at worst {max(times):.1f} s"
 
 
 def soak(spec: str, minutes: float, composed: bool) -> Iterator[str]:

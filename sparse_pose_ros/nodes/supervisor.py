@@ -49,7 +49,7 @@ def supervise(processes: list[Process]) -> int:
     started, deaths = [time.monotonic()] * len(children), [0] * len(children)
     try:
         while True:
-            time.sleep(0.1)
+            time.sleep(0.03)
             for index, process in enumerate(processes):
                 status = children[index].poll()
                 if signals:

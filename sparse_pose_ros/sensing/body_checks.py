@@ -7,7 +7,6 @@ The evidence is statistical and needs some seconds of walking, so these are warn
 from itertools import compress
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.sensing.frame import Frames, Needs
@@ -47,12 +46,19 @@ def body_warnings(frames: Frames, needs: Needs) -> list[str]:
     return _gait_warnings(pointing, frames.world_from_root, bones, acceleration, needs.rate)
 
 
+def _running_mean(values: Array, size: int) -> Array:
+    """scipy's `uniform_filter1d` along the first axis, whose import would delay a restart by 0.2 s."""
+    ends = [(size // 2 + 1, (size - 1) // 2), *[(0, 0)] * (values.ndim - 1)]
+    sums = np.pad(values, ends, "symmetric").cumsum(axis=0, dtype=float)
+    return (sums[size:] - sums[:-size]) / size
+
+
 def _band(signal: Array, rate: float, shortest: float, longest: float) -> Array:
     """What changes over more than `shortest` seconds and under `longest`."""
 
     def smooth(values: Array, seconds: float) -> Array:
         size = max(round(seconds * rate), 1)
-        return uniform_filter1d(uniform_filter1d(values, size, axis=0), size, axis=0)
+        return _running_mean(_running_mean(values, size), size)
 
     return smooth(signal, shortest) - smooth(signal, longest)
 
@@ -86,7 +92,7 @@ def _gait_warnings(
     arms = _band(pointing[:, 0, 2] - pointing[:, 1, 2], rate, 0.1, 1.2)
     legs = _band(bones[_LEGS[1]][:, 2, 1] - bones[_LEGS[0]][:, 2, 1], rate, 0.1, 1.2)
     # Gait: the legs scissor, forward by the quick swing of one, while the pelvis stays upright.
-    walking = (uniform_filter1d(legs**2, round(1.2 * rate)) > 0.3**2) & (world_from_root[:, 2, 1] > 0.9)
+    walking = (_running_mean(legs**2, round(1.2 * rate)) > 0.3**2) & (world_from_root[:, 2, 1] > 0.9)
     if walking.sum() < 4 * rate:
         return []
     outward = pointing[walking, :, 0].mean(axis=0)

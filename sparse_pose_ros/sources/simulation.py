@@ -13,13 +13,14 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, joint_positions, local_from_global
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
+from sparse_pose_ros.sensing.calibration import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.placement import SIX_SENSORS
 from sparse_pose_ros.sensing.samples import Keypoints, Recording, Sample, Track
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sources.interface import Event, Source
 from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation_motion import HOLD, bow_after, from_origin, looped, with_calibration
+from sparse_pose_ros.sources.simulation_motion import HOLD, from_origin, looped, with_calibration
 from sparse_pose_ros.sources.simulation_sensors import (
     Heading,
     Mounting,
@@ -113,7 +114,7 @@ class Simulation(Source):
         motion = read_motion(Path(path)) if path else demo_routine(settings.pose)
         if path or settings.two_poses or settings.countdown:
             poses: list[str | Array] = [settings.pose]
-            poses += [bow_after(settings.pose)] if settings.two_poses else []
+            poses += [bow_pose(settings.pose)] if settings.two_poses else []
             motion = looped(with_calibration(motion, poses, hold=HOLD + settings.countdown))
         self._motion = from_origin(motion, setup.height)
         self._seed = seed

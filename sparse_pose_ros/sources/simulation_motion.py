@@ -16,7 +16,6 @@ from sparse_pose_ros.body.rotations import (
 )
 from sparse_pose_ros.body.shapes import relative_size
 from sparse_pose_ros.body.skeleton import (
-    JOINTS,
     ROS_FROM_SMPL,
     global_from_local,
     joint_positions,
@@ -75,18 +74,6 @@ def _joined(parts: Sequence[Posture | Motion], like: Motion) -> Motion:
     poses = [part.poses if isinstance(part, Motion) else rotvec_from_matrix(part[0]) for part in parts]
     trans = [part.trans if isinstance(part, Motion) else part[1] for part in parts]
     return Motion(np.concatenate(poses), np.concatenate(trans), like.rate, like.joints)
-
-
-def bow_after(pose: str) -> Array:
-    """(24, 3, 3) the second pose of a two-pose calibration that begins with `t` or `n`."""
-    local = still_pose("n")
-    forward = {"pelvis": 35, "head": 20}
-    for side in ("left", "right"):
-        forward |= {f"{side}_hip": -65, f"{side}_knee": 60, f"{side}_ankle": -30}
-        forward[f"{side}_shoulder"] = -35 if pose == "t" else -125
-    for name, degrees in forward.items():
-        local[JOINTS.index(name)] = about_axis(0, np.radians(degrees)) @ local[JOINTS.index(name)]
-    return local
 
 
 def with_calibration(

@@ -13,7 +13,7 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.training.corpus import Excerpt, read_clips
 from sparse_pose_ros.training.measures import Errors, compare
-from sparse_pose_ros.training.wear import CONDITIONS, Take, wear_sensors
+from sparse_pose_ros.training.wear import CONDITIONS, Take, Wear, wear_sensors
 
 
 def benchmark_clips(path: Path) -> dict[str, Motion]:
@@ -32,14 +32,14 @@ def clip_rng(name: str) -> np.random.Generator:
 def benchmark_takes(clips: dict[str, Motion], needs: Needs, condition: str) -> dict[str, Take]:
     """Each clip, whole, as sensors give it under one of CONDITIONS."""
     return {
-        name: wear_sensors(
-            Excerpt.of(clip, np.arange(-1, len(clip.times(needs.rate)) + 1) / needs.rate),
-            needs,
-            CONDITIONS[condition],
-            clip_rng(name),
-        )
-        for name, clip in clips.items()
+        name: whole_take(clip, needs, CONDITIONS[condition], clip_rng(name)) for name, clip in clips.items()
     }
+
+
+def whole_take(clip: Motion, needs: Needs, wear: Wear, rng: np.random.Generator) -> Take:
+    """A clip from its first instant to its last."""
+    times = np.arange(-1, len(clip.times(needs.rate)) + 1) / needs.rate
+    return wear_sensors(Excerpt.of(clip, times), needs, wear, rng)
 
 
 def measure(estimator: Estimator, takes: dict[str, Take], *, offline: bool = False) -> dict[str, Errors]:

@@ -22,6 +22,20 @@ def test_matrices_come_back_from_quaternions_and_rotation_vectors_even_at_half_t
     np.testing.assert_allclose([by_quaternion, by_vector], [matrices, matrices], atol=1e-12)
 
 
+def test_rotation_vectors_are_scipys_from_nothing_to_almost_half_a_turn():
+    vectors = RANDOM.as_rotvec() * np.array([0, 1e-9, 1e-3, 1])[:, None, None]
+    matrices = Rotation.from_rotvec(vectors.reshape(-1, 3)).as_matrix().reshape(4, -1, 3, 3)
+    np.testing.assert_allclose(rotations.matrix_from_rotvec(vectors), matrices, atol=1e-14)
+    np.testing.assert_allclose(rotations.rotvec_from_matrix(matrices), vectors, atol=1e-14)
+    assert rotations.matrix_from_rotvec(np.empty((0, 3))).shape == (0, 3, 3)
+
+
+def test_one_quaternion_is_that_of_many():
+    matrices = np.concatenate([RANDOM.as_matrix(), Rotation.from_rotvec(np.pi * np.eye(3)).as_matrix()])
+    singly = [rotations.one_quaternion(matrix) for matrix in matrices]
+    np.testing.assert_allclose(singly, rotations.quaternion_from_matrix(matrices), atol=1e-14)
+
+
 def test_the_angle_between_rotations_is_the_size_of_their_difference():
     a, b = RANDOM[:120], RANDOM[120:]
     np.testing.assert_allclose(

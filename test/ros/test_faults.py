@@ -4,6 +4,7 @@ How soon output resumes is judged by the stamps of the samples, not by a stopwat
 """
 
 import copy
+import socket
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -22,6 +23,7 @@ from support.takes import demo
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES
 from sparse_pose_ros.msg import ImuFrame, JointStateWithCovariance
 from sparse_pose_ros.nodes.messages import stamp_of
+from sparse_pose_ros.nodes.parameters import config_folder
 
 
 class Live:
@@ -214,6 +216,23 @@ def test_a_killed_node_comes_back_with_the_calibration(live, node):
     live.assert_resumes()
     description = live.graph.collect(String, "robot_description", LATCHED)
     assert "<robot" in live.graph.wait(lambda: description, "the URDF")[0].data
+
+
+def test_a_node_takes_our_dds_profile_only_if_the_user_names_none(graph, tmp_path):
+    """Ours makes a node reachable on a UDP port of Fast DDS's choosing; this one asks for a certain port."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    ours = (config_folder() / "fastdds.xml").read_text()
+    (tmp_path / "mine.xml").write_text(ours.replace("<udpv4/>", f"<udpv4><port>{port}</port></udpv4>"))
+    plain = graph.start("body_publisher", namespace="plain")
+    graph.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(tmp_path / "mine.xml")
+    own = graph.start("body_publisher", namespace="own")
+    for name, process in (("plain", plain), ("own", own)):
+        graph.wait_for_status(f"/{name}/body_publisher", "waiting")
+        ports = {entry.laddr.port for entry in psutil.Process(process.pid).net_connections("udp")}
+        assert (port in ports) == (process is own)
+        assert graph.output(process) == ""
 
 
 def test_a_killed_source_comes_back(graph):

@@ -9,6 +9,7 @@ from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import about_axis, angle_between, inverse, matrix_from_quaternion, rotate
 from sparse_pose_ros.body.skeleton import JOINTS, PELVIS_HEIGHT, ROS_FROM_SMPL, joint_positions, still_pose
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.front_end import frames_of
 from sparse_pose_ros.sensing.placement import SITES, SIX_SENSORS
@@ -16,7 +17,7 @@ from sparse_pose_ros.sensing.samples import GRAVITY, Keypoints, Sample
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sources.routine import demo_routine
 from sparse_pose_ros.sources.simulation import Simulation, simulate, true_poses
-from sparse_pose_ros.sources.simulation_motion import bow_after, from_origin, looped, with_calibration
+from sparse_pose_ros.sources.simulation_motion import from_origin, looped, with_calibration
 
 ROUTINE = demo_routine()
 MID_STRIDE = Motion(ROUTINE.poses[1260:1380], ROUTINE.trans[1260:1380], 60.0, ROUTINE.joints)
@@ -198,7 +199,7 @@ def test_a_motion_file_starts_with_the_calibration_pose_at_the_origin(tmp_path):
 
 @pytest.mark.parametrize("pose", ["t", "n"])
 def test_the_bow_calibrates_sensors_with_any_mounting_and_heading(pose):
-    motion = with_calibration(from_origin(MID_STRIDE), [pose, bow_after(pose)])
+    motion = with_calibration(from_origin(MID_STRIDE), [pose, bow_pose(pose)])
     recording = simulate(motion, mounting="any", heading="each", noise=False, seed=2)
     frames = frames_of(recording, Needs(), Setup(calibration=CalibrationSettings(pose=pose, two_poses=True)))
     bones = motion.at(frames.time)[0][:, [SITES[sensor].joint for sensor in SIX_SENSORS]]

@@ -15,7 +15,7 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, leg_scale
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.estimators.stream.features import NEEDS, STRIDE
+from sparse_pose_ros.estimators.stream.features import NEEDS, SENSORS, STRIDE
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.training.benchmark import benchmark_takes, measure
 from sparse_pose_ros.training.corpus import Corpus
@@ -89,7 +89,9 @@ class StreamRecipe(Recipe):
         with torch.autocast(raw.device.type, enabled=False):
             truth = {name: values.flatten(0, 1) for name, values in batch.items()}
             outputs = split_outputs(raw.float().flatten(0, 1))
-            axes = bone_axes(outputs["in_root"], outputs["in_sensor"], truth["features"])
+            axes = bone_axes(
+                outputs["in_root"], outputs["in_sensor"], truth["features"].unflatten(1, (SENSORS, -1))
+            )
             error = axes - truth["bone_from_root"]
             weights = _JOINT_WEIGHTS.to(error.device)
             rotation = (_length(error.flatten(2)) * weights).sum(1).mean() / weights.sum()
@@ -106,7 +108,7 @@ class StreamRecipe(Recipe):
         for take in self._validation:
             x = take["features"].to(device)
             outputs = split_outputs(self.network(x[:, None])[0][:, 0])
-            axes = bone_axes(outputs["in_root"], outputs["in_sensor"], x).cpu()
+            axes = bone_axes(outputs["in_root"], outputs["in_sensor"], x.unflatten(1, (SENSORS, -1))).cpu()
             chord = _length((axes - take["bone_from_root"])[:, _SIP].flatten(2))
             errors.append(2 * (chord / 8**0.5).clamp(max=1).asin())
         return float(torch.cat(errors).mean().rad2deg())

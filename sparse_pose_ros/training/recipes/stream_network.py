@@ -161,9 +161,9 @@ def bone_axes(in_root: Tensor, in_sensor: Tensor, x: Tensor) -> Tensor:
 
     The first two axes are sums of a part in the root's frame and a part in the nearest sensor's, both
     (..., 15, 6), so the network need not multiply rotations to hang an upper arm on a forearm. The
-    features `x` (..., FEATURES) hold the sensors' orientations.
+    features `x` (..., S, 52) hold the sensors' orientations.
     """
-    sensors = x.reshape(*x.shape[:-1], SENSORS, -1).index_select(-2, NEAREST_SENSOR.to(x.device))
+    sensors = x.index_select(-2, NEAREST_SENSOR.to(x.device))
     two = _TO_ROOT(in_sensor + torch.eye(2, 3, device=x.device).flatten(), sensors) + in_root
     third = _THIRD_AXIS(two, two)
     axes = two @ _FIRST_AXIS.to(x.device) + (_SECOND_AXIS(third, two) + third)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, other_side, rest_joints
-from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SIDE_OUTPUTS, SMOOTHING
+from sparse_pose_ros.estimators.stream.features import NEEDS, POINTING, SENSORS, SMOOTHING
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipes.bilinear import Bilinear
 from sparse_pose_ros.training.recipes.stream_network import (
@@ -76,6 +76,7 @@ _BOTH_SENSORS = torch.tensor([*range(SENSORS), *_MIRRORED_SENSORS])
 _BOTH_SIGNS = torch.stack([torch.ones(FEATURES), _FEATURE_SIGNS])
 _BOTH_OUTPUTS = torch.stack([torch.arange(OUTPUT_SIZE), _OUTPUT_ORDER])
 _OUTPUT_FLIPS = torch.stack([torch.ones(OUTPUT_SIZE), _OUTPUT_SIGNS])
+_PARTS = [JOINT_COUNT] * 3 + [3 * (OUTPUT_SIZE // 6 - JOINT_COUNT)]  # In rows of six; the rest is not read.
 _ABOVE_DIAGONAL, _COLUMNS = torch.eye(9)[[1, 2, 5]], torch.eye(3).repeat(1, 3)
 _SQUARE = Bilinear(lambda a, b: a.view(3, 3).T @ b.view(3, 3), 9, 9)
 
@@ -98,16 +99,15 @@ class _Step(nn.Module):
     ) -> tuple[Tensor, ...]:  # fmt: skip
         in_world = readings @ root.T @ correction
         vectors = torch.addmm(in_world.reshape(SENSORS, -1).gather(1, _SOURCES) * _GAINS, vectors, _KEEP)
-        x = features(root, in_world[:, :3].transpose(1, 2), vectors.reshape(-1, 3), valid)
+        x = features(root, in_world.split([3, 1], 1)[0].transpose(1, 2), vectors.reshape(-1, 3), valid)
 
         encoded = self.network.encode(x[_BOTH_SENSORS].reshape(2, -1), _BOTH_SIGNS)
         hidden, cell = self._lstm_cell(self.network.norm(encoded), *state.split(2))
         both = self.network.decode(encoded, hidden).gather(1, _BOTH_OUTPUTS) * _OUTPUT_FLIPS
         answers = shares @ torch.cat([both, answers])
-        parts = answers[:1, :-SIDE_OUTPUTS].reshape(-1, 6)
-        in_root, in_sensor, spread = parts.split(JOINT_COUNT)
+        in_root, in_sensor, spread, _ = answers.reshape(-1, 6).split(_PARTS)
 
-        axes = bone_axes(in_root, in_sensor, x.reshape(-1))
+        axes = bone_axes(in_root, in_sensor, x)
         sigma, below = spread_factors(spread)
         upper = (below @ _ABOVE_DIAGONAL + torch.eye(3).flatten()) * (sigma @ _COLUMNS)
         points = root @ torch.addmm(_ON_PELVIS, axes.reshape(-1, 3).T, POSITIONS)

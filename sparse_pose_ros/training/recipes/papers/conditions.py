@@ -7,9 +7,8 @@ import numpy as np
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
-from sparse_pose_ros.training.benchmark import clip_rng
-from sparse_pose_ros.training.corpus import Excerpt
-from sparse_pose_ros.training.wear import CONDITIONS, Take, Wear, wear_sensors
+from sparse_pose_ros.training.benchmark import clip_rng, whole_take
+from sparse_pose_ros.training.wear import CONDITIONS, Take, Wear
 
 MEAN_OVER_SIGMA = (8 / np.pi) ** 0.5
 """The mean length of a 3-D Gaussian vector, in standard deviations per axis."""
@@ -50,8 +49,7 @@ def paper_takes(
     takes = {}
     for name, clip in clips.items():
         rng = clip_rng(name)
-        times = np.arange(-1, len(clip.times(needs.rate)) + 1) / needs.rate
-        takes[name] = wear_sensors(Excerpt.of(clip, times), needs, wear, rng)
+        takes[name] = whole_take(clip, needs, wear, rng)
         if worn:
             add_camera_noise(takes[name], rng)
     return takes
