@@ -3,77 +3,18 @@
 How soon output resumes is judged by the stamps of the samples, not by a stopwatch.
 """
 
-import copy
-import socket
 import time
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import psutil
 import pytest
-from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from support.rig import Rig
-from support.ros import LATCHED, Graph, nanoseconds, seconds
-from support.takes import demo
+from support.live import running
+from support.ros import LATCHED, seconds
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES
-from sparse_pose_ros.msg import ImuFrame, JointStateWithCovariance
-from sparse_pose_ros.nodes.messages import stamp_of
-from sparse_pose_ros.nodes.parameters import config_folder
-
-
-class Live:
-    """The live graph, fed by a rig whose wearer calibrates and then waves for ever."""
-
-    def __init__(self, graph, rig, process):
-        self.graph, self.rig, self.process = graph, rig, process
-        self.output = graph.collect(JointStateWithCovariance, "joint_states_with_covariance")
-        self.frames = graph.collect(ImuFrame, "imu_frame")
-
-    def stamps_between(self, start, stop):
-        return [stamp for message in list(self.output) if start < (stamp := seconds(message.state)) < stop]
-
-    def assert_resumes(self, end=None):
-        """Poses of samples from the second after `end` come out, and all ever published is sound."""
-        end = end or self.rig.now()
-        self.graph.wait(
-            lambda: self.stamps_between(end, end + 1), "output within a second of the fault's end"
-        )
-        self.graph.wait_for_more(self.output)
-        messages = list(self.output)
-        stamps = [nanoseconds(message.state) for message in messages]
-        assert len(set(stamps)) == len(stamps)
-        assert all(
-            np.isfinite([*m.state.position, *m.state.velocity]).all() and np.isfinite(m.covariance).all()
-            for m in messages
-        )
-        assert len({message.state.position.tobytes() for message in messages}) == len(messages)
-        del self.output[:-1]
-
-    @contextmanager
-    def fault(self, sensor, spoil):
-        self.rig.fault = lambda sample: spoil(sample) if sensor in (sample.sensor, None) else [sample]
-        try:
-            yield self.rig.now()
-        finally:
-            self.rig.fault = lambda sample: [sample]
-        self.assert_resumes()
-
-
-@contextmanager
-def running(**arguments):
-    with Graph() as graph:
-        rig = Rig(graph, demo(9), loop_from=4)
-        clock = graph.node.create_publisher(Clock, "/clock", 10)
-        rig.on_instant = lambda now: clock.publish(Clock(clock=stamp_of(round(now * 1e9))))
-        live = Live(graph, rig, graph.launch("live", **arguments))
-        with rig:
-            graph.wait(lambda: len(live.output) > 30, "poses")
-            yield live
 
 
 @pytest.fixture(scope="module")
@@ -216,50 +157,3 @@ def test_a_killed_node_comes_back_with_the_calibration(live, node):
     live.assert_resumes()
     description = live.graph.collect(String, "robot_description", LATCHED)
     assert "<robot" in live.graph.wait(lambda: description, "the URDF")[0].data
-
-
-def test_a_node_takes_our_dds_profile_only_if_the_user_names_none(graph, tmp_path):
-    """Ours makes a node reachable on a UDP port of Fast DDS's choosing; this one asks for a certain port."""
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    ours = (config_folder() / "fastdds.xml").read_text()
-    (tmp_path / "mine.xml").write_text(ours.replace("<udpv4/>", f"<udpv4><port>{port}</port></udpv4>"))
-    plain = graph.start("body_publisher", namespace="plain")
-    graph.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(tmp_path / "mine.xml")
-    own = graph.start("body_publisher", namespace="own")
-    for name, process in (("plain", plain), ("own", own)):
-        graph.wait_for_status(f"/{name}/body_publisher", "waiting")
-        ports = {entry.laddr.port for entry in psutil.Process(process.pid).net_connections("udp")}
-        assert (port in ports) == (process is own)
-        assert graph.output(process) == ""
-
-
-def test_a_killed_source_comes_back(graph):
-    states = graph.collect(JointState, "joint_states")
-    process = graph.launch("demo", estimator="rigid")
-    graph.wait_for_more(states)
-    next(
-        c
-        for c in psutil.Process(process.pid).children()
-        if any(w.endswith("/imu_source") for w in c.cmdline())
-    ).kill()
-    killed = time.time()
-    graph.wait(lambda: seconds(states[-1]) > killed + 0.5, "poses after the restart")
-    assert graph.output(process).count("Calibrated.") == 1
-
-
-@pytest.mark.parametrize("use_sim_time", [False, True])
-def test_the_clock_may_jump_either_way(use_sim_time):
-    with running(use_sim_time=use_sim_time, composed=use_sim_time) as live:
-        for jump in (-100, 1000):
-            live.rig.shift += jump
-            jumped = live.rig.now()
-            if jump < 0:
-                live.graph.wait_for_status("/calibrator", "clock jumped")
-            live.graph.wait(
-                lambda jumped=jumped: live.stamps_between(jumped + 1, jumped + 60), "poses on the new clock"
-            )
-            stamps = [nanoseconds(message.state) for message in copy.copy(live.output)]
-            live.assert_resumes(jumped)
-            assert set(stamps) <= live.rig.stamps

@@ -174,19 +174,23 @@ def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
     assert disengaging.wait(60) == 0 and "Disengaged" in graph.output(disengaging)
     graph.wait(lambda: states[-1].position == states[-20].position, "the robot to stand still")
     model = yourdfpy.URDF.load(io.BytesIO(descriptions[0].data.encode()), load_meshes=False)
-    model.update_cfg(dict(zip(states[-1].name, states[-1].position, strict=True)))
-    moving.clear()
-    own = graph.wait(
-        lambda: [m for m in list(moving) if m.transforms[0].child_frame_id.startswith("operator/robot/")]
-    )
-    for entry in own[-1].transforms:
-        q, expected = (
-            entry.transform.rotation,
-            model.get_transform(entry.child_frame_id, entry.header.frame_id),
+
+    def transforms_match_the_joints():
+        """The last command can still be under way, so this need not hold at the first look."""
+        own = [m for m in list(moving) if m.transforms[0].child_frame_id.startswith("operator/robot/")]
+        model.update_cfg(dict(zip(states[-1].name, states[-1].position, strict=True)))
+        return own and all(
+            np.allclose(
+                matrix_from_quaternion(
+                    np.array([getattr(entry.transform.rotation, axis) for axis in "wxyz"])
+                ),
+                model.get_transform(entry.child_frame_id, entry.header.frame_id)[:3, :3],
+                atol=1e-6,
+            )
+            for entry in own[-1].transforms
         )
-        np.testing.assert_allclose(
-            matrix_from_quaternion(np.array([q.w, q.x, q.y, q.z])), expected[:3, :3], atol=1e-6
-        )
+
+    graph.wait(transforms_match_the_joints, "/tf to be the forward kinematics of the robot's joints")
     links = {
         (entry.header.frame_id, entry.child_frame_id) for message in fixed for entry in message.transforms
     }
