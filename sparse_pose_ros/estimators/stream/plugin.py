@@ -11,7 +11,7 @@ from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.odometry import Odometry
 from sparse_pose_ros.sensing.frame import Frame
 
-_REST_AFTER = 2.0  # Seconds.
+_REST_AFTER = 1.0  # Seconds.
 _REST_WITHIN = 0.06  # Of any entry of a bone's rotation matrix: about 3.5°.
 _REST_LOOK = 6  # Frames between looks.
 

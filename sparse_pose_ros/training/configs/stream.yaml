@@ -1,5 +1,5 @@
 recipe: stream:StreamRecipe
-network: {width: 224, hidden: 384, memory: 224, before: 1, after: 2}
+network: {width: 128, hidden: 192, memory: 96, before: 1, after: 1}  # About 1 MB, to stay near the L2 cache.
 batch:
   takes: 96     # side by side
   steps: 32     # recurrent steps of 0.05 s that gradients flow through
@@ -16,8 +16,8 @@ augmentation:   # shares of takes; see recipes/stream_data.py
   heading: 0.2
   heading_sigma: 10.0
 training:
-  steps: 7700
+  steps: 16000
   learning_rate: 0.003
-  validate_every: 400
-  weight_decay: 0.08
+  validate_every: 1000
+  weight_decay: 0.05
   muon: true
