@@ -9,10 +9,12 @@ from support.takes import EXAMPLES, degrees_apart, routine
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import about_axis, inverse
 from sparse_pose_ros.body.skeleton import (
+    DEFAULT_HEIGHT,
     ESTIMATED_JOINTS,
     all_joints,
     global_from_local,
     joint_positions,
+    leg_scale,
     other_side,
 )
 from sparse_pose_ros.estimators.model import open_model
@@ -24,7 +26,7 @@ from sparse_pose_ros.formats.recording import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sources.routine import demo_routine
 from sparse_pose_ros.training.benchmark import benchmark_clips, benchmark_takes, measure
-from sparse_pose_ros.training.corpus import Excerpt
+from sparse_pose_ros.training.corpus import Excerpt, read_clips
 from sparse_pose_ros.training.measures import Errors, compare
 from sparse_pose_ros.training.reference_sensors import direction_errors
 from sparse_pose_ros.training.scenarios import drifting_takes
@@ -102,12 +104,28 @@ def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in
     true = take.positions[:, 0] - take.positions[0, 0] * (1, 1, 0)
     lowest = true[:, 2].argmin()
     sunk = poses.position[0, 2] - poses.position[lowest, 2]
-    assert sunk == pytest.approx(true[0, 2] - true[lowest, 2], rel=0.3)
+    assert sunk == pytest.approx(true[0, 2] - true[lowest, 2], rel=0.4)
     bones = global_from_local(all_joints(poses.rotations[lowest], poses.world_from_root[lowest]))
     ankles = joint_positions(bones, poses.joints)[ANKLES] + poses.position[lowest]
     assert ankles[:, 2] == pytest.approx(0.08, abs=0.03)
     assert np.linalg.norm(true[:, :2], axis=1).max() > 1.5
     assert np.linalg.norm(poses.position - true, axis=1).max() < 0.6
+
+
+def test_the_pelvis_sinks_as_far_as_that_of_people_who_squat_or_sit_down(data):
+    clips = {
+        name: clip
+        for name, clip in read_clips(data / "motion" / "val").items()
+        if clip.duration < 40 and clip.trans[0, 2] > max(0.8, clip.trans[:, 2].min() + 0.25)
+    }
+    shares = []
+    for take in benchmark_takes(clips, NEEDS, "worn").values():
+        true = take.positions[:, 0, 2]
+        found = estimate_poses(
+            Stream(), take.frames, height=DEFAULT_HEIGHT * leg_scale(take.joints)
+        ).position[:, 2]
+        shares.append((found[0] - found[true.argmin()]) / (true[0] - true.min()))
+    assert len(shares) >= 10 and np.percentile(shares, [25, 75]) == pytest.approx(1, abs=0.15)
 
 
 def test_drifting_headings_are_mostly_corrected(data):
