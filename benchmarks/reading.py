@@ -19,9 +19,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.formats.project_csv import COLUMNS
-from sparse_pose_ros.formats.recording import read_recording
-from sparse_pose_ros.sensing.placement import SIX_SENSORS
+from sparse_pose_ros.formats.recordings.project_csv import COLUMNS
+from sparse_pose_ros.formats.recordings.reader import read_recording
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
 
 RATE = 60
 READINGS = np.random.default_rng(0).normal(size=(997, 13))

@@ -13,13 +13,13 @@ from sparse_pose_ros.body.rotations import Array, angle_between, inverse, matrix
 from sparse_pose_ros.body.skeleton import all_joints, global_from_local
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.sensing.calibration import bow_pose
-from sparse_pose_ros.sensing.front_end import prepare
+from sparse_pose_ros.evaluation.benchmark import benchmark_clips
+from sparse_pose_ros.evaluation.measures import SIP_JOINTS
+from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
-from sparse_pose_ros.sources.simulation import simulate
-from sparse_pose_ros.sources.simulation_motion import with_calibration
-from sparse_pose_ros.training.benchmark import benchmark_clips
-from sparse_pose_ros.training.measures import SIP_JOINTS
+from sparse_pose_ros.sources.simulation.motion import with_calibration
+from sparse_pose_ros.sources.simulation.source import simulate
 
 CASES = {"one pose": None, "two poses": 0.0, "two poses, each joint of the bow off by 3° per axis": 3.0}
 

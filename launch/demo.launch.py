@@ -1,7 +1,7 @@
 """The demo: simulated sensors, or a recording, to a moving body."""
 
 from launch import LaunchDescription
-from sparse_pose_ros.nodes.launching import launch_description
+from sparse_pose_ros.nodes.launch.description import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

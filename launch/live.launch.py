@@ -1,7 +1,7 @@
 """Real sensors, described by config:=YAML, to a moving body."""
 
 from launch import LaunchDescription
-from sparse_pose_ros.nodes.launching import launch_description
+from sparse_pose_ros.nodes.launch.description import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from support.takes import demo
 
-from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.formats.recordings.project_csv import write_recording
 
 ROOT = Path(__file__).resolve().parents[1]
 # Makes ROS and the extras look absent.

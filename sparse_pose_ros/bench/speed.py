@@ -15,13 +15,13 @@ from sparse_pose_ros.bench.reference_networks import pip_step, transpose_step
 from sparse_pose_ros.body.joint_angles import angles_with_covariance
 from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.estimators.registry import load_estimator
-from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.formats.recordings.project_csv import write_recording
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.front_end import frames_of
+from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import KEYPOINT_RATE, simulate, worn_for
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import KEYPOINT_RATE, simulate, worn_for
 
 _ROUNDS = 15
 _ROUND_SECONDS = 0.15

@@ -57,7 +57,7 @@ def _measure(part: str, arguments: argparse.Namespace) -> Iterator[str]:
     if part == "offline":
         return offline_speed(spec, minutes)
     require_ros("Measuring a running graph")
-    from sparse_pose_ros.nodes.latency import latency, restart, soak
+    from sparse_pose_ros.nodes.tools.latency import latency, restart, soak
 
     if part == "restart":
         return restart(spec)

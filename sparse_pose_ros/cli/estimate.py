@@ -11,10 +11,10 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
-from sparse_pose_ros.formats.poses import check_poses_path, write_poses
-from sparse_pose_ros.formats.recording import read_recording
+from sparse_pose_ros.formats.poses.files import check_poses_path, write_poses
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
-from sparse_pose_ros.sensing.front_end import prepare
+from sparse_pose_ros.sensing.recorded import prepare
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

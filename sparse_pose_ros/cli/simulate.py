@@ -6,12 +6,12 @@ from pathlib import Path
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.formats.motion import read_motion
-from sparse_pose_ros.formats.poses import check_poses_path, write_poses
-from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.formats.poses.files import check_poses_path, write_poses
+from sparse_pose_ros.formats.recordings.project_csv import write_recording
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import KEYPOINT_RATE, simulate, true_poses, worn_for
-from sparse_pose_ros.sources.simulation_motion import from_origin, with_calibration
+from sparse_pose_ros.sources.simulation.motion import from_origin, with_calibration
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import KEYPOINT_RATE, simulate, true_poses, worn_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.estimators.model import open_model, write_model
+from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.training.config import load_config
-from sparse_pose_ros.training.corpus import Corpus
 from sparse_pose_ros.training.dataset import read_dataset
 from sparse_pose_ros.training.recorded import Recorded
 

@@ -4,7 +4,7 @@ import argparse
 from contextlib import closing
 from pathlib import Path
 
-from sparse_pose_ros.formats.poses import read_poses
+from sparse_pose_ros.formats.poses.files import read_poses
 from sparse_pose_ros.view.player import Player
 from sparse_pose_ros.view.stage import DEFAULT_PORT, Stage
 

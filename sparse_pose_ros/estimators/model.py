@@ -13,7 +13,7 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.npz import check_version, read_npz, write_npz
+from sparse_pose_ros.formats.common.npz import check_version, read_npz, write_npz
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "weights"

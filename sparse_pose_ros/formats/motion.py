@@ -9,11 +9,11 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import JOINTS, rest_joints
 from sparse_pose_ros.body.smpl import smpl_joints
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.bvh_motion import read_bvh_motion
-from sparse_pose_ros.formats.npz import check_version, read_npz
-from sparse_pose_ros.formats.pose_parts import even_frames
-from sparse_pose_ros.formats.poses_npz import FORMAT_VERSION
-from sparse_pose_ros.formats.text import first_bytes
+from sparse_pose_ros.formats.bvh.motion import read_bvh_motion
+from sparse_pose_ros.formats.common.npz import check_version, read_npz
+from sparse_pose_ros.formats.common.text import first_bytes
+from sparse_pose_ros.formats.poses.npz import FORMAT_VERSION
+from sparse_pose_ros.formats.poses.parts import even_frames
 
 _RATE_KEYS = ("mocap_framerate", "mocap_frame_rate")
 _KEYS = ("poses", "root_orient", "pose_body", "trans", "joints", "time", "format_version", *_RATE_KEYS)

@@ -2,7 +2,7 @@
 
 import re
 
-from sparse_pose_ros.sensing.placement import SITES
+from sparse_pose_ros.sensing.sites import SITES
 
 _ALIASES = {
     "pelvis": "hips hip root waist sacrum lowerback lumbar",

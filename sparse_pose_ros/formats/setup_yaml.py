@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.formats.common.text import problem
+from sparse_pose_ros.formats.common.yaml_file import dataclass_from
+from sparse_pose_ros.formats.common.yaml_nodes import Node, read_nodes
 from sparse_pose_ros.formats.sensor_names import canonical_sensor
-from sparse_pose_ros.formats.text import problem
-from sparse_pose_ros.formats.yaml_file import dataclass_from
-from sparse_pose_ros.formats.yaml_nodes import Node, read_nodes
-from sparse_pose_ros.sensing.placement import SITES
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sensing.sites import SITES
 
 FOLDER_SETUP = "sensors.yaml"
 _HEIGHTS = (0.5, 2.6)

@@ -20,10 +20,10 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import rest_joints
 from sparse_pose_ros.body.urdf import human_urdf
 from sparse_pose_ros.msg import BodyPose, JointStateWithCovariance
-from sparse_pose_ros.nodes import messages
-from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
-from sparse_pose_ros.nodes.markers import uncertainty_markers
-from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.nodes.support import messages
+from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.nodes.support.markers import uncertainty_markers
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 
 _STALE = 0.5
 _MARKER_PERIOD = 0.06

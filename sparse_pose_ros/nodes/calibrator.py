@@ -12,17 +12,25 @@ from rclpy.subscription import Subscription
 
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.project_csv import Recorder
+from sparse_pose_ros.formats.recordings.project_csv import Recorder
 from sparse_pose_ros.msg import EstimatorInfo, ImuFrame
-from sparse_pose_ros.nodes import messages
-from sparse_pose_ros.nodes.base import ANY_PUBLISHER, LATCHED, QUEUE, RELIABLE, BaseNode, Report, run_nodes
-from sparse_pose_ros.nodes.calibration_desk import CalibrationDesk
-from sparse_pose_ros.nodes.imu_topics import ImuTopics
+from sparse_pose_ros.nodes.support import messages
+from sparse_pose_ros.nodes.support.base import (
+    ANY_PUBLISHER,
+    LATCHED,
+    QUEUE,
+    RELIABLE,
+    BaseNode,
+    Report,
+    run_nodes,
+)
+from sparse_pose_ros.nodes.support.calibration_services import CalibrationDesk
+from sparse_pose_ros.nodes.support.imu_topics import ImuTopics
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Frame, Needs
-from sparse_pose_ros.sensing.framing import KEYPOINTS, reference_of
-from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.live import LiveFrontEnd
 from sparse_pose_ros.sensing.samples import Sample
+from sparse_pose_ros.sensing.stages.framing import KEYPOINTS, reference_of
 
 _ESTIMATOR_WAIT = (
     10.0  # Seconds, during which a recording is held back so that the estimator misses none of it.

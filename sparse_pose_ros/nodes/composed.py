@@ -2,12 +2,12 @@
 
 import sys
 
-from sparse_pose_ros.nodes.base import BaseNode, run_nodes
 from sparse_pose_ros.nodes.body_publisher import BodyPublisher
 from sparse_pose_ros.nodes.calibrator import Calibrator
 from sparse_pose_ros.nodes.estimator import EstimatorNode
-from sparse_pose_ros.nodes.graph import WITHOUT_SOURCE
 from sparse_pose_ros.nodes.imu_source import ImuSource
+from sparse_pose_ros.nodes.launch.graph import WITHOUT_SOURCE
+from sparse_pose_ros.nodes.support.base import BaseNode, run_nodes
 
 
 def _build() -> list[BaseNode]:

@@ -18,10 +18,10 @@ from sparse_pose_ros.estimators.registry import known_estimators, load_estimator
 from sparse_pose_ros.estimators.runner import Runner
 from sparse_pose_ros.estimators.vetting import PluginError
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame
-from sparse_pose_ros.nodes import messages
-from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.nodes.support import messages
+from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Frame, Needs
-from sparse_pose_ros.sensing.health import Health, Level
 
 _SHOWN = 1.0  # Seconds for which a passing fault stays on /diagnostics.
 _SWAP_SHOWN = 5.0

@@ -13,10 +13,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, run_nodes
-from sparse_pose_ros.nodes.messages import doubles, set_vector
-from sparse_pose_ros.nodes.parameters import config_folder
-from sparse_pose_ros.teleop.example_robot import ExampleRobot, Transform
+from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, run_nodes
+from sparse_pose_ros.nodes.support.messages import doubles, set_vector
+from sparse_pose_ros.nodes.support.parameters import config_folder
+from sparse_pose_ros.robot.example_robot import ExampleRobot, Transform
 
 _RATE = 60.0
 _RIGHT_ARM = [

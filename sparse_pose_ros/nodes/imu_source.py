@@ -19,12 +19,12 @@ from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo
-from sparse_pose_ros.nodes import messages
-from sparse_pose_ros.nodes.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support import messages
+from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.health import Health, Level
-from sparse_pose_ros.sensing.placement import SIX_SENSORS
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.sources.interface import Button, Event
 from sparse_pose_ros.sources.registry import load_source
 

@@ -16,12 +16,12 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
-from sparse_pose_ros.nodes.base import LATCHED, BaseNode, Report, run_nodes, waited_since
-from sparse_pose_ros.nodes.messages import seconds_of
-from sparse_pose_ros.nodes.parameters import config_folder
-from sparse_pose_ros.sensing.health import Health, Level
-from sparse_pose_ros.teleop.mapping import read_mapping
-from sparse_pose_ros.teleop.session import Command, Session
+from sparse_pose_ros.nodes.support.base import LATCHED, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.nodes.support.messages import seconds_of
+from sparse_pose_ros.nodes.support.parameters import config_folder
+from sparse_pose_ros.robot.mapping import read_mapping
+from sparse_pose_ros.robot.session import Command, Session
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 
 COMMAND_TYPES = {"joint_trajectory": JointTrajectory, "forward_position": Float64MultiArray}
 EXAMPLE_MAPPING = "teleop.yaml"

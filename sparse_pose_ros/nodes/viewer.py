@@ -19,9 +19,9 @@ from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.urdf import joints_of_urdf
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo
-from sparse_pose_ros.nodes.base import ANY_PUBLISHER, LATCHED, BaseNode, Report, run_nodes
-from sparse_pose_ros.nodes.messages import pose_of
-from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, LATCHED, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.messages import pose_of
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.view.live import LiveView
 from sparse_pose_ros.view.stage import FRAME_RATE, Stage
 

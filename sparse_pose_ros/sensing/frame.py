@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.errors import InputError, unknown_name
-from sparse_pose_ros.sensing.placement import ROOT_SENSOR, SITES, SIX_SENSORS
+from sparse_pose_ros.sensing.sites import ROOT_SENSOR, SITES, SIX_SENSORS
 
 SIGNALS = ("orientation", "acceleration", "angular_velocity", "keypoints")
 

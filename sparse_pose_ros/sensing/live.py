@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.alignment import Aligned, Aligner
-from sparse_pose_ros.sensing.body_checks import body_warnings
-from sparse_pose_ros.sensing.calibration import Calibration
-from sparse_pose_ros.sensing.channel import SILENT, Channel
-from sparse_pose_ros.sensing.checks import refusal
-from sparse_pose_ros.sensing.clocks import Clocks
+from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
+from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.diagnosis.body_checks import body_warnings
+from sparse_pose_ros.sensing.diagnosis.checks import refusal
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Frame, Frames, Needs
-from sparse_pose_ros.sensing.framing import KEYPOINTS, Framer, reference_of
-from sparse_pose_ros.sensing.freezing import FreezeWatch
-from sparse_pose_ros.sensing.front_end import NO_COMPASS
-from sparse_pose_ros.sensing.health import Health, Level
-from sparse_pose_ros.sensing.procedure import Procedure, Request
+from sparse_pose_ros.sensing.recorded import NO_COMPASS
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.stages.alignment import Aligned, Aligner
+from sparse_pose_ros.sensing.stages.channel import SILENT, Channel
+from sparse_pose_ros.sensing.stages.clocks import Clocks
+from sparse_pose_ros.sensing.stages.framing import KEYPOINTS, Framer, reference_of
+from sparse_pose_ros.sensing.stages.freezing import FreezeWatch
 
 PATIENCE = 4.0
 """Seconds that a requested calibration waits for the wearer to stand still."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, inverse, rotate
-from sparse_pose_ros.sensing.placement import SITES
+from sparse_pose_ros.sensing.sites import SITES
 
 
 @dataclass(slots=True)

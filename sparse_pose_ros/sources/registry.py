@@ -10,10 +10,10 @@ from sparse_pose_ros.sources.interface import Source
 ENTRY_POINT_GROUP = "sparse_pose_ros.sources"
 
 _BUILT_IN = {
-    "simulation": "sparse_pose_ros.sources.simulation:Simulation",
+    "simulation": "sparse_pose_ros.sources.simulation.source:Simulation",
     "recording": "sparse_pose_ros.sources.replay:Replay",
-    "slimevr": "sparse_pose_ros.sources.slimevr:SlimeVR",
-    "mvn": "sparse_pose_ros.sources.mvn:Mvn",
+    "slimevr": "sparse_pose_ros.sources.network.slimevr:SlimeVR",
+    "mvn": "sparse_pose_ros.sources.network.mvn:Mvn",
 }
 
 

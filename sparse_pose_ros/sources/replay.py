@@ -7,7 +7,7 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.recording import read_recording
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sources.interface import Event, Source

@@ -1,1 +1,1 @@
-"""Training and measuring estimators. Internal: use `sparse-pose train` and `evaluate`."""
+"""Training estimators. Internal: use `sparse-pose train`."""

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.atomic import atomic_path
+from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.training.config import Config
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from typing import Any
 
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.formats.yaml_file import read_yaml
+from sparse_pose_ros.formats.common.yaml_file import read_yaml
 
 CONFIGS = Path(__file__).parent / "configs"
 Config = dict[str, Any]

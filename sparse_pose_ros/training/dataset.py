@@ -7,12 +7,12 @@ from tqdm import tqdm
 
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.evaluation.corpus import motion_files
+from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.training.corpus import motion_files
 from sparse_pose_ros.training.recorded import paired_takes, recording_beside
-from sparse_pose_ros.training.wear import Take
 
 _MOST_VALIDATION_CLIPS = 150
 

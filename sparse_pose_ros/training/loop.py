@@ -11,9 +11,9 @@ from tqdm import tqdm
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.training.checkpoint import Run
 from sparse_pose_ros.training.config import Schedule
-from sparse_pose_ros.training.corpus import Corpus
 from sparse_pose_ros.training.export import export_model, load_weights
 from sparse_pose_ros.training.recipe import Recipe
 from sparse_pose_ros.training.workers import Workers

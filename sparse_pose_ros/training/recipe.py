@@ -13,9 +13,9 @@ from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.training.config import Schedule
-from sparse_pose_ros.training.corpus import Corpus
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recorded import Recorded
 

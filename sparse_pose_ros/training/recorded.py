@@ -8,13 +8,13 @@ import numpy as np
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, heading_of, inverse
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.recording import read_recording
+from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.evaluation.wear import Take
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.front_end import frames_of
-from sparse_pose_ros.sensing.placement import SITES
+from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.training.corpus import Excerpt
-from sparse_pose_ros.training.wear import Take
+from sparse_pose_ros.sensing.sites import SITES
 
 _SUFFIXES = (".csv", ".mvnx", ".mcap", ".db3", ".bag", "")
 _SHARE = 0.75

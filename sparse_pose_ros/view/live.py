@@ -11,7 +11,7 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.skeleton import rest_joints
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.view.figure import Figure
 from sparse_pose_ros.view.robot import Robot
 from sparse_pose_ros.view.stage import WORLD, Stage

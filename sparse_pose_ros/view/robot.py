@@ -10,7 +10,7 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import quaternion_from_matrix
 from sparse_pose_ros.errors import InputError, require
-from sparse_pose_ros.teleop.example_robot import PLACE
+from sparse_pose_ros.robot.example_robot import PLACE
 
 _NAME = "/robot"
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from html import escape
 
 from sparse_pose_ros.body.uncertainty_shapes import COLOUR_ANGLES, COLOURS
-from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 
 _LEVEL_COLOURS = {Level.OK: "#26a65b", Level.WARN: "#e6a100", Level.ERROR: "#d92b2b"}
 

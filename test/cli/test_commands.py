@@ -3,8 +3,8 @@ import pytest
 from support.takes import degrees_apart, demo, poses_of, routine
 
 from sparse_pose_ros.cli.main import main
-from sparse_pose_ros.formats.poses import read_poses
-from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.formats.poses.files import read_poses
+from sparse_pose_ros.formats.recordings.project_csv import write_recording
 
 
 @pytest.fixture

@@ -4,13 +4,13 @@ import pytest
 from sparse_pose_ros.body.rotations import angle_between
 from sparse_pose_ros.body.skeleton import all_joints, global_from_local
 from sparse_pose_ros.cli.main import main
-from sparse_pose_ros.formats.poses import read_poses
-from sparse_pose_ros.formats.recording import read_recording
+from sparse_pose_ros.formats.poses.files import read_poses
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.front_end import frames_of
-from sparse_pose_ros.sensing.placement import SITES, SIX_SENSORS
+from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
-from sparse_pose_ros.sources.routine import demo_routine
+from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
+from sparse_pose_ros.sources.simulation.routine import demo_routine
 
 
 @pytest.fixture

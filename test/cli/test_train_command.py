@@ -18,11 +18,11 @@ from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.model import read_model
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.formats.project_csv import write_recording
+from sparse_pose_ros.evaluation.measures import compare
+from sparse_pose_ros.formats.recordings.project_csv import write_recording
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sources.simulation import simulate
-from sparse_pose_ros.sources.simulation_motion import with_calibration
-from sparse_pose_ros.training.measures import compare
+from sparse_pose_ros.sources.simulation.motion import with_calibration
+from sparse_pose_ros.sources.simulation.source import simulate
 from sparse_pose_ros.training.recorded import paired_takes
 
 torch = pytest.importorskip("torch")

@@ -9,9 +9,9 @@ import pytest
 from support.browser import drawn_at, open_page, wait_until
 
 from sparse_pose_ros.cli.main import main
-from sparse_pose_ros.formats.poses import write_poses
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import true_poses
+from sparse_pose_ros.formats.poses.files import write_poses
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import true_poses
 
 
 def test_a_missing_file_is_named(tmp_path, capsys):

@@ -11,10 +11,10 @@ from sparse_pose_ros.body.rotations import (
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.papers.birae import combine_samples, dropout_masks
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.sensing.front_end import prepare
+from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sources.simulation import simulate
-from sparse_pose_ros.sources.simulation_motion import with_calibration
+from sparse_pose_ros.sources.simulation.motion import with_calibration
+from sparse_pose_ros.sources.simulation.source import simulate
 
 
 def change_by_headings(name):

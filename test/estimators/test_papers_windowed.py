@@ -11,16 +11,16 @@ from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.model import SHIPPED
 from sparse_pose_ros.estimators.papers import windowed
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.sensing.front_end import frames_of
+from sparse_pose_ros.evaluation.benchmark import benchmark_clips
+from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.evaluation.measures import compare
+from sparse_pose_ros.evaluation.wear import Take, lose_sensor
+from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sources.simulation import simulate, worn_for
-from sparse_pose_ros.sources.simulation_motion import with_calibration
-from sparse_pose_ros.training.benchmark import benchmark_clips
-from sparse_pose_ros.training.corpus import Excerpt
-from sparse_pose_ros.training.measures import compare
+from sparse_pose_ros.sources.simulation.motion import with_calibration
+from sparse_pose_ros.sources.simulation.source import simulate, worn_for
 from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 from sparse_pose_ros.training.recipes.papers.spread import sampled_errors
-from sparse_pose_ros.training.wear import Take, lose_sensor
 
 
 @pytest.mark.parametrize("name", PLUGINS)

@@ -22,15 +22,15 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.features import NEEDS, sequence_inputs
 from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.plugin import Stream
-from sparse_pose_ros.formats.recording import read_recording
+from sparse_pose_ros.evaluation.benchmark import benchmark_clips, benchmark_takes, measure
+from sparse_pose_ros.evaluation.corpus import Excerpt, read_clips
+from sparse_pose_ros.evaluation.measures import Errors, compare
+from sparse_pose_ros.evaluation.reference_sensors import direction_errors
+from sparse_pose_ros.evaluation.scenarios import drifting_takes
+from sparse_pose_ros.evaluation.wear import CONDITIONS, lose_sensor, turn_headings, wear_sensors
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.training.benchmark import benchmark_clips, benchmark_takes, measure
-from sparse_pose_ros.training.corpus import Excerpt, read_clips
-from sparse_pose_ros.training.measures import Errors, compare
-from sparse_pose_ros.training.reference_sensors import direction_errors
-from sparse_pose_ros.training.scenarios import drifting_takes
-from sparse_pose_ros.training.wear import CONDITIONS, lose_sensor, turn_headings, wear_sensors
+from sparse_pose_ros.sources.simulation.routine import demo_routine
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
-from sparse_pose_ros.formats.poses import check_poses_path, read_poses, write_poses
+from sparse_pose_ros.formats.poses.files import check_poses_path, read_poses, write_poses
 
 TICKS = np.r_[0:6, 36:40]
 """With a gap of half a second."""

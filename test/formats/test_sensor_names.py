@@ -1,7 +1,7 @@
 import pytest
 
 from sparse_pose_ros.formats.sensor_names import canonical_sensor, sensor_within
-from sparse_pose_ros.sensing.placement import SITES
+from sparse_pose_ros.sensing.sites import SITES
 
 
 def test_every_site_is_its_own_name():

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.formats.setup_yaml import read_setup, setup_for
-from sparse_pose_ros.formats.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 
 

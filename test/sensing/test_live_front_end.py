@@ -15,15 +15,15 @@ from support.takes import (
 )
 
 from sparse_pose_ros.formats.setup_yaml import read_setup
-from sparse_pose_ros.sensing.calibration import bow_pose
+from sparse_pose_ros.sensing.calibration.solution import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.front_end import prepare, select
 from sparse_pose_ros.sensing.live import LiveFrontEnd
-from sparse_pose_ros.sensing.placement import SIX_SENSORS
+from sparse_pose_ros.sensing.recorded import prepare, select
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
-from sparse_pose_ros.sources.simulation import simulate
-from sparse_pose_ros.sources.simulation_motion import with_calibration
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.sources.simulation.motion import with_calibration
+from sparse_pose_ros.sources.simulation.source import simulate
 
 NOW = 1.8e9
 

@@ -11,7 +11,7 @@ import pytest
 
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators.model import open_model, write_model
-from sparse_pose_ros.formats.poses import read_poses
+from sparse_pose_ros.formats.poses.files import read_poses
 
 STORED = Path(__file__).parent / "version_1"
 
@@ -34,7 +34,7 @@ def test_a_stored_models_weights_mean_the_same_to_todays_training(tmp_path):
     pytest.importorskip("onnx")
     from sparse_pose_ros.training.config import load_config
     from sparse_pose_ros.training.export import export_model, load_weights
-    from sparse_pose_ros.training.recipes.stream import StreamRecipe
+    from sparse_pose_ros.training.recipes.stream.recipe import StreamRecipe
 
     stored = open_model("stream", str(STORED / "stream.npz"))
     recipe = StreamRecipe(load_config("stream", init=stored))

@@ -9,7 +9,7 @@ from support.ros import Graph, nanoseconds, seconds
 from support.takes import demo
 
 from sparse_pose_ros.msg import ImuFrame, JointStateWithCovariance
-from sparse_pose_ros.nodes.messages import stamp_of
+from sparse_pose_ros.nodes.support.messages import stamp_of
 
 
 class Live:

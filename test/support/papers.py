@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from sparse_pose_ros.body.motion import Motion
-from sparse_pose_ros.sources.routine import demo_routine
+from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 
 SIX_SENSOR_PLUGINS = ("dip", "birae", "birae_tilt", "aagc_lstm", "aagc_lstm_staged", "tcn_kinematic")

@@ -8,7 +8,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu, MagneticField
 from support.takes import samples_of
 
-from sparse_pose_ros.nodes.messages import fill_imu, set_vector, stamp_of
+from sparse_pose_ros.nodes.support.messages import fill_imu, set_vector, stamp_of
 
 BEST_EFFORT = QoSProfile(depth=30, reliability=ReliabilityPolicy.BEST_EFFORT)
 

@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 from sparse_pose_ros.body.rotations import angle_between
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.formats.recording import read_recording
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
-from sparse_pose_ros.sensing.front_end import prepare
+from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording, Sample
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import simulate
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import simulate
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 WALK_SETUP = EXAMPLES / "walk_17_sensors.yaml"

@@ -12,12 +12,12 @@ import time
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sparse_pose_ros.formats.recording import read_recording
-from sparse_pose_ros.sensing.placement import SIX_SENSORS
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import simulate
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import simulate
 
 MACS = {name: f"02:00:00:00:00:{number:02X}" for number, name in enumerate(SIX_SENSORS, start=1)}
 MVN_SEGMENTS = dict(zip(SIX_SENSORS, (1, 7, 14, 10, 21, 17), strict=True))

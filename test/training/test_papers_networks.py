@@ -8,8 +8,8 @@ from support.smpl import write_smpl_model
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS
 from sparse_pose_ros.estimators.model import open_model
 from sparse_pose_ros.estimators.papers.shin import VideoNet
+from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.training.config import load_config, merged
-from sparse_pose_ros.training.corpus import Corpus
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("onnx")

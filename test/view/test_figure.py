@@ -4,8 +4,8 @@ import pytest
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.shapes import body_parts
 from sparse_pose_ros.body.skeleton import JOINTS, all_joints, global_from_local, joint_positions, rest_joints
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import true_poses
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import true_poses
 from sparse_pose_ros.view.figure import ankles_on_floor
 from sparse_pose_ros.view.skin import skin
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sparse_pose_ros.sensing.health import Health, Level
-from sparse_pose_ros.sources.routine import demo_routine
-from sparse_pose_ros.sources.simulation import true_poses
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+from sparse_pose_ros.sources.simulation.source import true_poses
 from sparse_pose_ros.view.live import LiveView
 from sparse_pose_ros.view.stage import Stage
 from sparse_pose_ros.view.text import banner, health_table

@@ -11,7 +11,7 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array, about_axis
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.estimators.stream.features import NEEDS, SENSORS, SMOOTHING, VECTORS_SHAPE
-from sparse_pose_ros.sensing.placement import SITES
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.synthesis import usual_offsets
 
 _EVERY = 15  # Frames.

@@ -15,10 +15,10 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.papers.aagc import AagcLstm, AagcLstmStaged
+from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.aagc_network import SENSOR_NODES, Aagc, Shape
 from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
-from sparse_pose_ros.training.wear import Take
 
 _BY_PART = {"hip": 1.0, "knee": 1.0, "collar": 0.5, "shoulder": 0.5, "elbow": 0.5}
 LONGITUDINAL_WEIGHTS = torch.tensor([_BY_PART.get(name.partition("_")[2], 0.25) for name in ESTIMATED_JOINTS])

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from sparse_pose_ros.body.skeleton import ESTIMATED, rest_joints
-from sparse_pose_ros.sensing.placement import SITES, SIX_SENSORS
+from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 
 NODES = len(ESTIMATED)
 SENSOR_NODES = [ESTIMATED.index(SITES[sensor].joint) for sensor in SIX_SENSORS[1:]]

@@ -10,12 +10,12 @@ from torch.nn import functional
 from sparse_pose_ros.body.rotations import Array, rotvec_from_matrix
 from sparse_pose_ros.estimators.papers.birae import POSE_OUTPUTS, Birae, BiraeTilt
 from sparse_pose_ros.estimators.papers.decoding import local_rotations
-from sparse_pose_ros.training.corpus import Excerpt
+from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss
 from sparse_pose_ros.training.recipes.papers.conditions import disturb
 from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
-from sparse_pose_ros.training.wear import Take
 
 _RATES = 6 * 3
 

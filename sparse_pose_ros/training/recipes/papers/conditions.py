@@ -6,9 +6,9 @@ import numpy as np
 
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec
+from sparse_pose_ros.evaluation.benchmark import clip_rng, whole_take
+from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, Wear
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
-from sparse_pose_ros.training.benchmark import clip_rng, whole_take
-from sparse_pose_ros.training.wear import CONDITIONS, Take, Wear
 
 MEAN_OVER_SIGMA = (8 / np.pi) ** 0.5
 """The mean length of a 3-D Gaussian vector, in standard deviations per axis."""

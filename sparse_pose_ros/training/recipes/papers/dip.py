@@ -9,10 +9,10 @@ from torch.nn import functional
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.estimators.papers.decoding import local_rotations
 from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, Dip
+from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss
 from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
-from sparse_pose_ros.training.wear import Take
 
 _ACCELERATIONS = 5 * 3
 

@@ -8,9 +8,9 @@ from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
 from sparse_pose_ros.estimators.papers.features import KEYPOINT_GROUPS, KEYPOINTS
 from sparse_pose_ros.estimators.papers.uncertainty import Spread, input_count
 from sparse_pose_ros.estimators.papers.windowed import Windowed
+from sparse_pose_ros.evaluation.measures import CHI_SQUARED_90, Errors, compare
+from sparse_pose_ros.evaluation.wear import Take, lose_sensor
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.training.measures import CHI_SQUARED_90, Errors, compare
-from sparse_pose_ros.training.wear import Take, lose_sensor
 
 _FRAMES, _FRAMES_WHEN_LOST = 5000, 1000
 _SMALLEST_VARIANCE = np.radians(0.5) ** 2

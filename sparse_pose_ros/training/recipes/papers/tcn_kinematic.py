@@ -12,11 +12,11 @@ from sparse_pose_ros.body.smpl import load_smpl
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.papers.decoding import local_rotations
 from sparse_pose_ros.estimators.papers.tcn_kinematic import TcnKinematic
+from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.geometry import chain, distance, joint_centres
 from sparse_pose_ros.training.recipes.papers.tcn_network import Shape, TcnNetwork
 from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
-from sparse_pose_ros.training.wear import Take
 
 _OFFSETS = torch.from_numpy(bone_offsets(rest_joints())).float()
 

@@ -15,13 +15,13 @@ from sparse_pose_ros.body.skeleton import ESTIMATED
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.papers.windowed import Windowed
+from sparse_pose_ros.evaluation.corpus import Corpus, Excerpt
+from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, lose_sensor, wear_sensors
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.training.corpus import Corpus, Excerpt
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 from sparse_pose_ros.training.recipes.papers.spread import fit_spread, sampled_errors, unfitted_spread
-from sparse_pose_ros.training.wear import CONDITIONS, Take, lose_sensor, wear_sensors
 
 _WORN = CONDITIONS["worn"]
 _WEAR = (CONDITIONS["ideal"], _WORN, _WORN, replace(_WORN, placement=0.03), replace(_WORN, wobble=0.2))

@@ -1,0 +1,1 @@
+"""Measuring estimators on known motion. Internal: use `sparse-pose evaluate`."""

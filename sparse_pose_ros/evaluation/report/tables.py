@@ -1,0 +1,137 @@
+"""The rows of each table, for one plugin."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.estimators.interface import Estimator
+from sparse_pose_ros.estimators.model import SHIPPED, open_model
+from sparse_pose_ros.estimators.papers.windowed import Windowed
+from sparse_pose_ros.estimators.registry import load_estimator
+from sparse_pose_ros.estimators.runner import estimate_poses
+from sparse_pose_ros.evaluation.benchmark import clip_rng
+from sparse_pose_ros.evaluation.measures import Errors, compare
+from sparse_pose_ros.evaluation.report.markdown import Row
+from sparse_pose_ros.evaluation.wear import Take
+from sparse_pose_ros.training.recipes.papers.conditions import (
+    MEAN_OVER_SIGMA,
+    MISPLACED,
+    disturb,
+    paper_takes,
+)
+
+Clips = dict[str, Motion]
+
+_MEASURES = {"sip": "SIP, °", "angle": "angle, °", "position": "position, cm"}
+_TIMED_FRAMES = 600
+_PASTS, _FUTURES = (0, 5, 20, 50), (0, 5, 20)
+_WINDOW_STRIDE = 10
+
+
+def accuracy(name: str, clips: Clips) -> Iterator[Row]:
+    """Errors under the conditions ideal and worn, online and, if the plugin has a way, offline."""
+    estimator = load_estimator(name)
+    conditions = [paper_takes(clips, estimator.needs, condition).values() for condition in ("ideal", "worn")]
+    for mode in ("online", "offline") if isinstance(estimator, Windowed) else ("online",):
+        both = [_summary(estimator, takes, offline=mode == "offline") for takes in conditions]
+        row = {"plugin": f"`{name}`", "mode": mode}
+        row |= {
+            heading: " / ".join(f"{each[key]:.1f}" for each in both) for key, heading in _MEASURES.items()
+        }
+        row["jerk, m/s³"] = " / ".join(f"{each['jerk']:.0f}" for each in both)
+        row["true jerk"] = f"{both[0]['true_jerk']:.0f}"
+        row["coverage, %"] = " / ".join(f"{each['coverage']:.0f}" for each in both)
+        yield row
+
+
+def cost(name: str, clips: Clips) -> Iterator[Row]:
+    """Rate, look-ahead, size, and the median time of a step on one thread."""
+    estimator = load_estimator(name)
+    needs = estimator.needs
+    longest = max(clips, key=lambda clip: clips[clip].duration)
+    frames = paper_takes({longest: clips[longest]}, needs, "worn")[longest].frames
+    estimator.reset()
+    seconds = []
+    for index in range(min(len(frames), _TIMED_FRAMES)):
+        frame, started = frames[index], time.perf_counter()
+        estimator.step(frame)
+        seconds.append(time.perf_counter() - started)
+    parameters = open_model(name).parameters if (SHIPPED / f"{name}.npz").exists() else 0
+    yield {
+        "plugin": f"`{name}`",
+        "rate, Hz": f"{needs.rate:g}",
+        "look-ahead, frames": str(needs.look_ahead),
+        "look-ahead, ms": f"{1000 * needs.look_ahead / needs.rate:.0f}",
+        "parameters": f"{parameters:,}",
+        "time per frame, ms": f"{1000 * np.median(seconds):.2f}",
+    }
+
+
+def heading(name: str, clips: Clips) -> Iterator[Row]:
+    """Butt's table 4: each sensor's heading is off by a constant, and swings as near a magnet."""
+    estimator = load_estimator(name)
+    row = {"plugin": f"`{name}`"}
+    for sigma in (0, 10, 20, 40):
+        takes = paper_takes(clips, estimator.needs, "worn")
+        for clip, take in takes.items():
+            offset, swing, phase = clip_rng(f"heading {clip}").normal(size=(3, len(estimator.needs.sensors)))
+            angles = offset + swing * np.sin(2 * np.pi * (take.frames.time[:, None] / 5 + phase))
+            disturb(take.frames, np.radians(sigma) * angles)
+        row[f"σ = {sigma}°"] = _sip_and_angle(estimator, takes.values())
+    yield row
+
+
+def window(name: str, clips: Clips) -> Iterator[Row]:
+    """Huang's fig. 6: the SIP error by frames of past and future, at the same frames for all."""
+    takes = paper_takes(clips, load_estimator(name).needs, "worn").values()
+    for past in _PASTS:
+        row = {"past frames": str(past)}
+        for future in _FUTURES:
+            estimator = load_estimator(f"{name},past={past},future={future}")
+            assert isinstance(estimator, Windowed)
+            errors = []
+            for take in takes:
+                frames = take.frames.part(slice(max(len(take.frames) - max(_FUTURES), 1) + future))
+                errors.append(compare(estimator.slide(frames, _WINDOW_STRIDE), take))
+            row[f"{future} future"] = f"{Errors.joined(errors).sip.mean():.1f}"
+        yield row
+
+
+def misplacement(name: str, clips: Clips) -> Iterator[Row]:
+    """Shin's fig. 7A: every sensor is turned on its bone, by so many degrees on average."""
+    estimator = load_estimator(name)
+    row = {"plugin": f"`{name}`"}
+    for mean in (0, 10, 20, 30):
+        takes = paper_takes(
+            clips, estimator.needs, "worn", replace(MISPLACED, mounting=mean / MEAN_OVER_SIGMA)
+        )
+        row[f"{mean}°"] = _sip_and_angle(estimator, takes.values())
+    yield row
+
+
+TABLES: dict[str, tuple[Callable[[str, Clips], Iterator[Row]], tuple[str, ...] | None]] = {
+    "accuracy": (accuracy, None),
+    "cost": (cost, None),
+    "heading": (heading, ("birae", "birae_tilt")),
+    "window": (window, ("dip",)),
+    "misplacement": (misplacement, ("imunet", "fusionnet")),
+}
+"""Each table's rows, and the plugins that it is about; None for all."""
+
+
+def _summary(estimator: Estimator, takes: Iterable[Take], *, offline: bool) -> dict[str, float]:
+    errors = []
+    for take in takes:
+        if isinstance(estimator, Windowed) and not offline:
+            errors.append(compare(estimator.slide(take.frames), take))
+        else:
+            errors.append(compare(estimate_poses(estimator, take.frames, offline=offline), take))
+    return Errors.joined(errors).summary()
+
+
+def _sip_and_angle(estimator: Estimator, takes: Iterable[Take]) -> str:
+    summary = _summary(estimator, takes, offline=True)
+    return f"{summary['sip']:.1f} / {summary['angle']:.1f}"

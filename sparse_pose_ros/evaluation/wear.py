@@ -1,0 +1,138 @@
+"""Sensors as people really wear them: from known motion to the frames that an estimator would receive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.skeleton import JOINTS
+from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
+from sparse_pose_ros.sensing.samples import GRAVITY
+from sparse_pose_ros.sensing.sites import ROOT_SENSOR
+from sparse_pose_ros.sensing.synthesis import synthesise, usual_offsets
+
+_FOREARMS = [JOINTS.index("left_elbow"), JOINTS.index("right_elbow")]
+_HANDS = [JOINTS.index("left_wrist"), JOINTS.index("right_wrist")]
+_MARKER_GLITCH = 80.0  # m/s²
+
+
+@dataclass(frozen=True)
+class Wear:
+    """Standard deviations of what goes wrong. All but the noise and the wobble are drawn once per take."""
+
+    mounting: float = 0.0
+    """Degrees per axis between a sensor and its bone."""
+    forearm_twist: float | None = None
+    """Degrees by which each forearm, sensor and truth alike, is turned about its own axis, on top of a
+    uniform share of the wrist's twist. None leaves the forearms as captured."""
+    gain: float = 0.0
+    bias: float = 0.0
+    noise: float = 0.0
+    """Of acceleration: a fraction, m/s² and m/s²."""
+    placement: float = 0.0
+    """Metres along the bone from the usual place; half as much across it."""
+    wobble: float = 0.0
+    """Ringing of soft tissue after an impact, as a fraction of the acceleration that sets it off."""
+
+
+CONDITIONS = {
+    "ideal": Wear(),
+    "worn": Wear(mounting=3.5, forearm_twist=20.0, gain=0.1, bias=0.2, noise=0.5),
+}
+
+
+@dataclass(slots=True)
+class Take:
+    """Frames, and the truth at the same T instants."""
+
+    frames: Frames
+    world_from_bone: Array
+    """(T, 24, 3, 3)"""
+    positions: Array
+    """(T, 24, 3) the joints in the world."""
+    joints: Array
+    """(24, 3) T-pose."""
+
+
+def wear_sensors(
+    excerpt: Excerpt, needs: Needs, wear: Wear, rng: np.random.Generator, redefined: Array | None = None
+) -> Take:
+    """The take of an excerpt sampled at `needs.rate`, less its first and last instant.
+
+    Keypoints, if needed, are the true joint centres: a camera's faults are the caller's to add.
+    `redefined` (24, 3, 3) turns each bone's axes, for sensors and truth alike, without moving the body.
+    """
+    count = len(needs.sensors)
+    positions = excerpt.positions()
+    bones = excerpt.world_from_bone if redefined is None else excerpt.world_from_bone @ redefined
+    if wear.forearm_twist is not None:
+        bones = _twist_forearms(bones, np.radians(wear.forearm_twist), rng)
+    offsets = usual_offsets(needs.sensors)
+    spread = np.where(np.abs(offsets) == np.abs(offsets).max(axis=1, keepdims=True), 1, 0.5) * wear.placement
+    offsets = offsets + (rng.normal(size=(count, 3)) * spread).astype(np.float32)
+    readings = synthesise(bones, positions, needs.rate, needs.sensors, offsets)
+
+    bone_from_sensor = matrix_from_rotvec(rng.normal(0, np.radians(wear.mounting), (count, 3))).astype(
+        np.float32
+    )
+    orientation = readings.world_from_bone @ bone_from_sensor
+    angular_velocity = rotate(inverse(bone_from_sensor), readings.angular_velocity)
+    acceleration = _measure(readings.acceleration, orientation, wear, needs.rate, rng)
+
+    length = len(orientation)
+    if needs.calibrated:
+        root = orientation[:, needs.sensors.index(ROOT_SENSOR)].copy()
+        orientation, acceleration = normalise_to_root(root, orientation, acceleration)
+    else:
+        acceleration = rotate(
+            inverse(orientation), acceleration + np.float32(GRAVITY) * np.eye(3, dtype="f4")[2]
+        )
+        root = np.tile(np.eye(3, dtype=np.float32), (length, 1, 1))
+        orientation = np.tile(root[:, None], (1, count, 1, 1))
+    keypoints = positions[1:-1].copy() if "keypoints" in needs.signals else None
+    valid = np.ones((length, count), dtype=bool)
+    frames = Frames(
+        np.arange(length) / needs.rate, root, orientation, acceleration, angular_velocity, valid, keypoints
+    )
+    return Take(frames, bones[1:-1], positions[1:-1], excerpt.joints)
+
+
+def turn_headings(frames: Frames, angles: Array) -> None:
+    """Turn sensors about the world's vertical by `angles`, (S,) or (T, S) radians, zero for the root's."""
+    root = frames.world_from_root[:, None]
+    turn = inverse(root) @ about_axis(2, angles.astype(root.dtype)) @ root
+    frames.orientation, frames.acceleration = turn @ frames.orientation, rotate(turn, frames.acceleration)
+
+
+def lose_sensor(frames: Frames, sensor: int, when: slice = slice(None)) -> None:
+    """Mark one sensor as lost, as the calibrator would."""
+    frames.valid[when, sensor] = False
+    frames.orientation[when, sensor] = np.eye(3)
+    frames.acceleration[when, sensor] = frames.angular_velocity[when, sensor] = 0
+
+
+def _twist_forearms(world_from_bone: Array, sigma: float, rng: np.random.Generator) -> Array:
+    wrist = inverse(world_from_bone[:, _FOREARMS]) @ world_from_bone[:, _HANDS]
+    twist = np.arctan2(wrist[..., 2, 1] - wrist[..., 1, 2], wrist[..., 1, 1] + wrist[..., 2, 2])
+    angle = np.unwrap(twist, axis=0) * rng.uniform(size=2) + rng.normal(0, sigma, 2)
+    twisted = world_from_bone.copy()
+    twisted[:, _FOREARMS] = world_from_bone[:, _FOREARMS] @ about_axis(0, angle.astype(np.float32))
+    return twisted
+
+
+def _measure(
+    acceleration: Array, world_from_sensor: Array, wear: Wear, rate: float, rng: np.random.Generator
+) -> Array:
+    count = acceleration.shape[1]
+    size = np.linalg.norm(acceleration, axis=-1, keepdims=True)
+    measured = acceleration * (_MARKER_GLITCH / np.maximum(size, _MARKER_GLITCH))
+    if wear.wobble:
+        # Tissue swings about the bone and comes back, so this is the second difference of a damped ringing.
+        pole, angle = 0.75, 2 * np.pi * min(rng.uniform(6, 18) / rate, 0.45)
+        kicks = rng.standard_normal(acceleration.shape, dtype=np.float32) * np.minimum(size, 30) * wear.wobble
+        measured += lfilter([0.5, -1, 0.5], [1, -2 * pole * np.cos(angle), pole**2], kicks, axis=0)
+    measured *= 1 + rng.normal(0, wear.gain, (count, 1))
+    measured += rotate(world_from_sensor, rng.normal(0, wear.bias, (count, 3)).astype(np.float32))
+    return measured + wear.noise * rng.standard_normal(acceleration.shape, dtype=np.float32)

@@ -1,0 +1,1 @@
+"""Reading BVH of any dialect as motion of our skeleton."""

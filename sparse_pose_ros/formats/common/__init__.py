@@ -1,0 +1,1 @@
+"""What the formats share: atomic writes, text and its tables, YAML, npz."""

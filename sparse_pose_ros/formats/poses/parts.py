@@ -1,0 +1,38 @@
+"""What the writers of poses share: working in bounded memory, and even frames for formats without stamps."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.skeleton import all_joints
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.recordings.tracks import MAX_HOURS
+
+_FRAMES_AT_A_TIME = 2048
+_log = logging.getLogger(__name__)
+
+
+def in_parts(count: int) -> Iterator[slice]:
+    """Slices that cover `count` frames."""
+    return (slice(start, start + _FRAMES_AT_A_TIME) for start in range(0, count, _FRAMES_AT_A_TIME))
+
+
+def local_rotations(poses: Poses, frames: slice | Array) -> Array:
+    """(N, 24, 3, 3) of some frames, the first being the root's in the world."""
+    assert poses.world_from_root is not None
+    return all_joints(poses.rotations[frames], poses.world_from_root[frames])
+
+
+def even_frames(path: Path, time: Array, rate: float) -> Array:
+    """For each tick of a clock at `rate`, the index of the latest pose. A gap repeats the pose before it."""
+    if not ((np.diff(time) > 0).all() and time[-1] - time[0] <= MAX_HOURS * 3600):
+        raise InputError(f"{path}: the times of the poses must rise, and span at most {MAX_HOURS} hours.")
+    ticks = (time - time[0]) * rate
+    frames = np.searchsorted(ticks, np.arange(round(ticks[-1]) + 1) + 0.5, side="right") - 1
+    if held := int((np.diff(frames) == 0).sum()):
+        _log.warning("%s: frames must be evenly spaced, so %d in gaps repeat the pose before.", path, held)
+    return frames

@@ -1,0 +1,125 @@
+"""Which processes the demo and the live graph consist of. The launch files and `./run` both start these."""
+
+import atexit
+import importlib.util
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.formats.setup_yaml import own_setup, read_setup
+from sparse_pose_ros.nodes.support.parameters import PACKAGE, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.sensing.settings import Setup
+
+WITHOUT_SOURCE = "--without-source"
+_CORE = ("imu_source", "calibrator", "estimator", "body_publisher")
+_OWN_ARGUMENTS = {
+    "namespace": Spec(
+        "", "The namespace of all nodes and topics, to keep one wearer apart from a robot or another."
+    ),
+    "composed": Spec(False, "Run the four nodes in one process, for the lowest latency."),
+    "viewer": Spec(True, "Serve the browser view on loopback, if viser is installed."),
+    "rviz": Spec(True, "Open RViz, if rviz2 and a display exist."),
+    "teleop": Spec(False, "Add the example robot and a teleop node for it, disengaged."),
+    "use_sim_time": Spec(False, "Follow /clock."),
+}
+_PATHS = ("config", "recording", "calibration_file", "record", "mapping")
+
+
+@dataclass
+class Process:
+    """One executable to start. If it is of this package and dies, it is restarted."""
+
+    executable: str
+    arguments: list[str] = field(default_factory=list)
+    package: str = PACKAGE
+
+
+def arguments_of() -> dict[str, Spec]:
+    """The graph's arguments: its own, and the nodes' parameters."""
+    return _OWN_ARGUMENTS | {name: spec for name, spec in specs().items() if name != "wait_for_calibrator"}
+
+
+def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
+    """The processes of the `demo` or the `live` graph, for arguments as the user typed them."""
+    known = arguments_of()
+    for name in given:
+        if name not in known:
+            raise unknown_name("argument", name, known)
+    chosen = {name: known[name].checked(name, text) for name, text in given.items() if text != ""}
+    chosen |= {name: str(Path(chosen[name]).expanduser().absolute()) for name in _PATHS if name in chosen}
+    if "recording" in chosen and "config" not in chosen and (own := own_setup(Path(chosen["recording"]))):
+        chosen["config"] = str(own)
+    setup = read_setup(Path(chosen["config"])) if "config" in chosen else Setup()
+    namespace = chosen.get("namespace", "").strip("/")
+    if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
+        raise InputError(f"'{namespace}' is not a ROS namespace: use letters, digits and underscores.")
+
+    # One folder per launch, so that the calibration outlives a restart of the calibrator.
+    scratch = Path(tempfile.mkdtemp(prefix="sparse_pose_"))
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    values = {name: spec.default for name, spec in known.items()} | defaults_from(setup)
+    values |= {
+        "frame_prefix": namespace and f"{namespace}/",
+        "calibration_file": str(scratch / "calibration.yaml"),
+    }
+    values |= {"wait_for_calibrator": True} | (_robot_for_viewer() if chosen.get("teleop") else {}) | chosen
+
+    def process(executable: str, nodes: tuple[str, ...], below: str = "") -> Process:
+        parameters = {name: values[name] for name, spec in specs().items() if set(nodes) & set(spec.nodes)}
+        file = scratch / f"{executable}.yaml"
+        content = {"/**": {"ros__parameters": parameters | {"use_sim_time": values["use_sim_time"]}}}
+        file.write_text(yaml.dump(content, Dumper=_QuotingDumper, allow_unicode=True), encoding="utf-8")
+        where = "/".join(filter(None, (namespace, below)))
+        return Process(executable, ["--ros-args", "-r", f"__ns:=/{where}", "--params-file", str(file)])
+
+    with_source = kind == "demo" or bool(values["source"] or values["recording"] or setup.source)
+    core = _CORE if with_source else _CORE[1:]
+    if values["composed"]:
+        processes = [process("composed", core)]
+        processes[0].arguments[:0] = [] if with_source else [WITHOUT_SOURCE]
+    else:
+        processes = [process(node, (node,)) for node in core]
+    if values["teleop"]:
+        processes += [process("example_robot", ("example_robot",), "robot"), process("teleop", ("teleop",))]
+    if values["viewer"] and (importlib.util.find_spec("viser") or "viewer" in chosen):
+        processes.append(process("viewer", ("viewer",)))
+    if (
+        values["rviz"]
+        and shutil.which("rviz2")
+        and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    ):
+        processes.append(_rviz(scratch, namespace, values["frame_prefix"]))
+    return processes
+
+
+def _robot_for_viewer() -> dict[str, Any]:
+    return {
+        "robot_description_topic": "robot/robot_description",
+        "robot_joint_states_topic": "robot/joint_states",
+    }
+
+
+def _rviz(scratch: Path, namespace: str, prefix: str) -> Process:
+    view = scratch / "demo.rviz"
+    view.write_text(
+        re.sub(r"(Frame: )(odom|pelvis)\b", rf"\g<1>{prefix}\2", (config_folder() / "demo.rviz").read_text())
+    )
+    return Process("rviz2", ["-d", str(view), "--ros-args", "-r", f"__ns:=/{namespace}"], package="rviz2")
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    """ROS would read a bare n as false, and a bare 12 as a number."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style='"')
+
+
+_QuotingDumper.add_representer(str, _QuotingDumper.represent_str)

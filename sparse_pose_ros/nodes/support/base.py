@@ -1,0 +1,181 @@
+"""What all nodes share: parameters, diagnostics, and a start and end without tracebacks."""
+
+import gc
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.setup_yaml import setup_for
+from sparse_pose_ros.nodes.support.parameters import BAD_INPUT, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
+
+QUEUE = 30
+"""Messages that may wait on a topic: half a second's."""
+RELIABLE = QoSProfile(depth=QUEUE)
+ANY_PUBLISHER = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
+_REPORT_PERIOD = 0.25
+_LOG_PERIOD = 2.0
+
+Report = dict[str, tuple[Health, Mapping[str, str]]]
+"""Health and values by part; the part called "" is the node itself."""
+
+
+class BaseNode(Node):
+    """Publishes what `report` returns on /diagnostics, and logs it when it changes."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
+        self._logged: dict[str, tuple[Health, float]] = {}
+        self.create_timer(_REPORT_PERIOD, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
+        """Without rclpy's watch for a subscriber of the wrong QoS or type, which that subscriber reports too:
+        it would cost time at every wake-up of this node."""
+        return super().create_publisher(*arguments, **{"event_callbacks": _NO_EVENTS} | options)
+
+    def setting(self, name: str, default: Any = None) -> Any:
+        """Declare a parameter of config/parameters.yaml, perhaps with another default, and return its value."""
+        spec = specs()[name]
+        return self.declare(name, spec if default is None else replace(spec, default=default))
+
+    def declare(self, name: str, spec: Spec) -> Any:
+        """Declare any parameter and return its checked value."""
+        given = self._parameter_overrides.get(name)
+        value = spec.checked(name, spec.default if given is None else given.value)
+        descriptor = ParameterDescriptor(description=spec.description, read_only=not spec.writable)
+        if spec.choices:
+            descriptor.additional_constraints = f"one of {', '.join(spec.choices)}"
+        if spec.range and isinstance(value, float):
+            descriptor.floating_point_range = [
+                FloatingPointRange(from_value=spec.range[0], to_value=spec.range[1])
+            ]
+        return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+
+    def setup(self, recording: Path | None = None) -> Setup:
+        """The set-up that `config` names, or a recording brings, with the calibration parameters over it."""
+        config = self.setting("config")
+        setup = setup_for(recording, Path(config).expanduser() if config else None)
+        defaults = defaults_from(setup)
+        names = ("calibration_pose", "pelvis_outward", "two_poses", "countdown")
+        return replace(
+            setup, calibration=CalibrationSettings(*(self.setting(name, defaults[name]) for name in names))
+        )
+
+    def now(self) -> float:
+        """ROS time in seconds."""
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def report(self) -> Report:
+        """Called four times a second, whatever the ROS clock does."""
+        return {}
+
+    def close(self) -> None:
+        """Release whatever is not ROS's."""
+
+    def _publish_report(self) -> None:
+        report = self.report()
+        if "" in report:
+            self._log(report[""][0])
+        if not report or not self._diagnostics.get_subscription_count():
+            return
+        message = DiagnosticArray()
+        message.header.stamp = self.get_clock().now().to_msg()
+        node = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        message.status = [
+            DiagnosticStatus(
+                level=bytes([health.level]),
+                name=f"{node}: {part}" if part else node,
+                message=health.message,
+                hardware_id=part,
+                values=[KeyValue(key=key, value=value) for key, value in values.items()],
+            )
+            for part, (health, values) in report.items()
+        ]
+        self._diagnostics.publish(message)
+
+    def _log(self, health: Health) -> None:
+        """Trouble is logged once it has lasted, so that a start-up is quiet."""
+        now = time.monotonic()
+        seen, since = self._logged.get("seen", (health, now))
+        self._logged["seen"] = health, since if seen.level == health.level else now
+        last, when = self._logged.get("said", (Health(Level.OK, ""), -_LOG_PERIOD))
+        if (
+            health == last
+            or not (health.level or last.level)
+            or now - max(when, self._logged["seen"][1]) < _LOG_PERIOD
+        ):
+            return
+        self._logged["said"] = health, now
+        if health.level:
+            self.get_logger().warning(health.message)
+        else:
+            self.get_logger().info(health.message)
+
+
+def waited_since(info: Mapping[str, Any]) -> float:
+    """When a message reached this process, on the clock of `time.time()`, from its message info."""
+    return info["received_timestamp"] / 1e9 or time.time()
+
+
+def _choose_dds_profile() -> None:
+    """Use config/fastdds.xml, unless Fast DDS would find a profile of the user's. Other middlewares ignore it."""
+    names = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+    if not any(
+        os.environ.get(name) or Path(f"DEFAULT_{name.partition('_')[0]}_PROFILES.xml").exists()
+        for name in names
+    ):
+        os.environ[names[0]] = str(config_folder() / "fastdds.xml")
+
+
+def run_nodes(build: Callable[[], Sequence[BaseNode] | BaseNode]) -> int:
+    """The body of an executable. A node with a `pump(executor)` method drives the loop in place of ROS."""
+    stopped: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: stopped.append(number))
+    nodes: Sequence[BaseNode] = []
+    _choose_dds_profile()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+    try:
+        built = build()
+        nodes = [built] if isinstance(built, BaseNode) else built
+        for node in nodes:
+            executor.add_node(node)
+        turn = next((node.pump for node in nodes if hasattr(node, "pump")), SingleThreadedExecutor.spin_once)
+        gc.freeze()  # Collections then look at new objects only, and take microseconds.
+        while not stopped:
+            turn(executor)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        for node in nodes:
+            node.close()
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,92 @@
+"""Subscriptions to whichever of a sensor's topics exist."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.node import Node
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import Imu, MagneticField
+
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, waited_since
+from sparse_pose_ros.nodes.support.messages import sample_of
+from sparse_pose_ros.sensing.samples import Sample
+from sparse_pose_ros.sensing.settings import Setup
+
+_STALE_FIELD = 0.5
+# rclpy would watch each subscription for a wrong QoS or type at every wake-up. Here any QoS will do, and
+# `why_silent` names a wrong type.
+_NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
+
+
+class ImuTopics:
+    """Hands on each sample, its stamp and when it arrived. Best effort, which every publisher can serve.
+
+    `data_raw` is taken only while nothing publishes `data`, and `mag` only for samples without orientation.
+    """
+
+    def __init__(self, node: Node, setup: Setup, sink: Callable[[Sample, Time, float], None]) -> None:
+        self._node, self._setup, self._sink = node, setup, sink
+        self._subscriptions: dict[tuple[str, str], Subscription] = {}
+        self._sensors: tuple[str, ...] = ()
+        self._oriented: dict[str, float] = {}
+        self._fields: dict[str, tuple[float, Array]] = {}
+
+    def topic(self, sensor: str, kind: str = "data") -> str:
+        """The full name of a sensor's `data`, `data_raw` or `mag` topic."""
+        settings = self._setup.sensor(sensor)
+        given = {"data": settings.topic, "mag": settings.magnetometer_topic}.get(kind)
+        return self._node.resolve_topic_name(given or f"imu/{sensor}/{kind}")
+
+    def follow(self, sensors: Iterable[str]) -> None:
+        """Listen to these sensors and no others."""
+        self._sensors = tuple(sensors)
+        for key in [key for key in self._subscriptions if key[0] not in self._sensors]:
+            self._node.destroy_subscription(self._subscriptions.pop(key))
+        for sensor in self._sensors:
+            self._subscribe(sensor, "data")
+        self.discover()
+
+    def discover(self) -> None:
+        """Look for raw and magnetometer topics. Idle subscriptions slow rclpy down, so none is made in vain."""
+        for sensor in self._sensors:
+            if time.time() - self._oriented.get(sensor, 0) < 1:
+                continue
+            if self._node.count_publishers(self.topic(sensor, "data_raw")):
+                self._subscribe(sensor, "data_raw")
+            if self._node.count_publishers(self.topic(sensor, "mag")):
+                self._subscribe(sensor, "mag")
+
+    def why_silent(self, sensor: str) -> str:
+        """What the ROS graph says about a sensor that is not heard."""
+        topic = self.topic(sensor)
+        types = {entry.topic_type for entry in self._node.get_publishers_info_by_topic(topic)}
+        if types and "sensor_msgs/msg/Imu" not in types:
+            return f"{topic} carries {', '.join(types)}, not sensor_msgs/msg/Imu"
+        return f"no messages on {topic}" if types else f"nothing publishes {topic}"
+
+    def _subscribe(self, sensor: str, kind: str) -> None:
+        def on_imu(message: Imu, info: Mapping[str, Any]) -> None:
+            since = waited_since(info)
+            sample = sample_of(sensor, message, raw=kind == "data_raw")
+            if sample.orientation is not None:
+                self._oriented[sensor] = since
+            elif kind == "data_raw" and sensor in self._oriented:
+                return  # A filter's output is in use, and our own fusion would have another heading.
+            elif sensor in self._fields and since - self._fields[sensor][0] < _STALE_FIELD:
+                sample.magnetic_field = self._fields[sensor][1]
+            self._sink(sample, message.header.stamp, since)
+
+        def on_field(message: MagneticField) -> None:
+            field = message.magnetic_field
+            self._fields[sensor] = time.time(), np.array((field.x, field.y, field.z))
+
+        if (sensor, kind) not in self._subscriptions:
+            carried, callback = (MagneticField, on_field) if kind == "mag" else (Imu, on_imu)
+            self._subscriptions[sensor, kind] = self._node.create_subscription(
+                carried, self.topic(sensor, kind), callback, ANY_PUBLISHER, event_callbacks=_NO_EVENTS
+            )

@@ -1,0 +1,1 @@
+"""The ROS side of `sparse-pose inspect` and `sparse-pose bench`."""

@@ -1,0 +1,122 @@
+"""What `sparse-pose inspect` prints: each sensor's timing and conventions, and what to do about them."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.diagnosis.checks import Verdict, examine, fixing_yaml
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.recorded import prepare
+from sparse_pose_ros.sensing.samples import Recording, Track
+from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.stages.alignment import LONGEST_GAP
+from sparse_pose_ros.sensing.stages.readings import unusable_quaternions
+
+_HEADINGS = (
+    "sensor",
+    "samples",
+    "rate",
+    "gaps",
+    "clock",
+    "acceleration",
+    "gravity",
+    "gyro",
+    "orientation vs gravity",
+    "vs gyro",
+)
+
+
+@dataclass
+class Inspection:
+    """Text for a person, and whether the data can be used as it is."""
+
+    text: str
+    usable: bool
+
+
+def inspect_recording(
+    recording: Recording, setup: Setup, clocks: Mapping[str, str], rehearse: bool = True
+) -> Inspection:
+    """`clocks` says how each sensor's clock lies. With `rehearse`, calibration is tried too, with the fixes applied."""
+    verdicts = {name: examine(track, setup.sensor(name)) for name, track in recording.tracks.items()}
+    rows = [
+        _HEADINGS,
+        *(
+            (name, *_timing(track), clocks[name], *_conventions(track, verdicts[name]))
+            for name, track in recording.tracks.items()
+        ),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
+    ]
+    errors = [f"{name}: {error}." for name, verdict in verdicts.items() for error in verdict.errors]
+    warnings = [f"{name}: {warning}." for name, verdict in verdicts.items() for warning in verdict.warnings]
+    for name, track in recording.tracks.items():
+        if track.orientation is not None and (count := unusable_quaternions(track.orientation).sum()):
+            errors.append(f"{name}: {count} samples have a NaN or zero quaternion.")
+    if rehearse:
+        fixed = replace(setup, sensors={name: verdict.fitting for name, verdict in verdicts.items()})
+        warnings += [note for note in _rehearse(recording, fixed) if note not in warnings]
+    lines += ["", *(f"error: {error}" for error in errors), *(f"warning: {warning}" for warning in warnings)]
+    if fix := fixing_yaml(verdicts):
+        lines += ["", "# These settings fit the data. Put them into the set-up YAML:", fix.rstrip()]
+    elif not errors and not warnings:
+        lines.append("Nothing is wrong.")
+    return Inspection("\n".join(lines), not errors)
+
+
+def _timing(track: Track) -> tuple[str, str, str]:
+    steps = np.diff(track.time)
+    if not len(steps) or not (usual := float(np.median(steps))) > 0:
+        return str(len(track.time)), "?", "?"
+    gaps = steps[steps > min(1.8 * usual, LONGEST_GAP)]
+    return (
+        str(len(track.time)),
+        f"{1 / usual:.1f} Hz",
+        f"{len(gaps)}, longest {gaps.max() * 1e3:.0f} ms" if len(gaps) else "none",
+    )
+
+
+def _conventions(track: Track, verdict: Verdict) -> tuple[str, ...]:
+    fitting = verdict.fitting
+
+    def agreement(degrees: float | None, unknown: str) -> str:
+        return (
+            "absent" if track.orientation is None else unknown if degrees is None else f"{degrees:.0f}° apart"
+        )
+
+    return (
+        "absent" if track.acceleration is None else fitting.acceleration_unit,
+        "-" if track.acceleration is None else fitting.gravity,
+        "absent" if track.angular_velocity is None else fitting.angular_velocity_unit,
+        agreement(verdict.tilt, "cannot tell"),
+        agreement(verdict.gyro, "cannot tell" if track.angular_velocity is None else "turn it to tell"),
+    )
+
+
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.notes.append(record.getMessage())
+
+
+def _rehearse(recording: Recording, setup: Setup) -> list[str]:
+    """What `estimate` would warn of, or stop at."""
+    logger, handler = logging.getLogger(prepare.__module__), _Notes()
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        prepare(recording, Needs(), setup, skip_bad=True)
+    except InputError as error:
+        handler.notes.append(f"`estimate` would stop: {error}")
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
+    return handler.notes

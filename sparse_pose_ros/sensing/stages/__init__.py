@@ -1,0 +1,1 @@
+"""The steps from a raw sample to a frame, one per module."""

@@ -1,0 +1,1 @@
+"""Trackers that send datagrams: SlimeVR and Xsens MVN."""

@@ -1,0 +1,173 @@
+"""The `slimevr` source: takes the place of the SlimeVR server, for trackers that speak its UDP protocol."""
+
+import math
+import re
+import time
+from dataclasses import dataclass, field
+
+from sparse_pose_ros.body.rotations import about_axis
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.sources.interface import Button, Event
+from sparse_pose_ros.sources.network import slimevr_packets as packets
+from sparse_pose_ros.sources.network.slimevr_imu import Imu
+from sparse_pose_ros.sources.network.udp import LOOPBACK, Address, Dropped, UdpSource
+
+MAX_TRACKERS = 64
+FORGET_AFTER = 5.0
+"""Seconds of silence. A tracker itself gives up after three, and then shakes hands again."""
+PROBE_PERIOD = 0.04
+"""Seconds between heartbeats. A tracker answers each, which shows that it is alive while it lies still."""
+
+_RECENT = 1.0
+_MAX_LISTED = 20
+_ID = re.compile(r"(?:UDP://?)?((?:[0-9A-F]{2}:){5}[0-9A-F]{2}|\d+\.\d+\.\d+\.\d+)(?:/(\d{1,3}))?")
+# Firmware before protocol 22 does not turn acceleration into the axes of its rotation.
+_ALIGNED_PROTOCOL = 22
+_SENSOR_FROM_CHIP = about_axis(2, -math.pi / 2)
+
+
+@dataclass
+class _Tracker:
+    """One device. `id` is its MAC address, or its IP address if it gives none."""
+
+    id: str
+    protocol: int
+    answered: bool
+    heard_at: float
+    number: int = 0
+    imus: dict[int, Imu] = field(default_factory=dict)
+
+
+class SlimeVR(UdpSource):
+    """Each sensor's `id` in the set-up is a tracker's MAC address, with `/1` for its extension."""
+
+    def __init__(self, setup: Setup, host: str = LOOPBACK, port: int = 6969) -> None:
+        self._names = _names_by_id(setup)
+        self._own = {tracker for tracker, _ in self._names}
+        self._without_id = [name for name in SIX_SENSORS if name not in self._names.values()]
+        self._trackers: dict[Address, _Tracker] = {}
+        self._probed_at = -math.inf
+        super().__init__(host, port)
+
+    def receive(self, datagram: bytes, sender: Address, arrival: float) -> list[Event]:
+        kind, number = packets.HEADER.unpack_from(datagram)
+        payload = datagram[packets.HEADER.size :]
+        if kind == packets.Type.HANDSHAKE:
+            self._greet(packets.parse_handshake(payload), sender, arrival)
+            return []
+        messages = packets.parse(kind, payload)
+        if messages == [packets.Unknown(kind)]:
+            raise Dropped("unknown type")
+        tracker = self._trackers.get(sender)
+        if tracker is None or not tracker.answered:
+            raise Dropped("no handshake")
+        # After a pause any number will do, so that one corrupt number cannot shut a tracker out for good.
+        if number and number <= tracker.number and arrival - tracker.heard_at < _RECENT:
+            raise Dropped("repeated or out of order")
+        tracker.number, tracker.heard_at = number or tracker.number, arrival
+        return [event for message in messages for event in self._handle(message, tracker, sender)]
+
+    def tick(self, now: float) -> list[Event]:
+        if now - self._probed_at >= PROBE_PERIOD:
+            self._probed_at = now
+            for address, tracker in list(self._trackers.items()):
+                if now - tracker.heard_at > FORGET_AFTER:
+                    del self._trackers[address]
+                elif tracker.answered:
+                    self.send(packets.HEARTBEAT, address)
+        return [
+            sample
+            for tracker in self._trackers.values()
+            for imu in tracker.imus.values()
+            for sample in imu.tick(now, tracker.heard_at)
+        ]
+
+    def status(self) -> dict[str, str]:
+        now = time.monotonic()
+        states = dict.fromkeys(self._without_id, "has no id in the set-up")
+        states |= {name: f"is not connected ({_id(*key)})" for key, name in self._names.items()}
+        unmapped = []
+        for tracker in list(self._trackers.values()):
+            for index, imu in list(tracker.imus.items()):
+                if imu.name is None and imu.working:
+                    moving = " (moving)" if now - imu.moved_at < _RECENT else ""
+                    unmapped.append(f'"{_id(tracker.id, index)}"{moving}')
+                elif imu.name and now - tracker.heard_at < _RECENT:
+                    states[imu.name] = "ok" if imu.working else "reports a fault in its IMU"
+        status = states | super().status()
+        problems = [f"{name} {state}." for name, state in states.items() if state != "ok"]
+        if unmapped:
+            status["not in the set-up"] = ", ".join(sorted(unmapped)[:_MAX_LISTED])
+        if problems:
+            hint = [f"Trackers not in the set-up: {status['not in the set-up']}."] if unmapped else []
+            status.setdefault("warning", " ".join(problems + hint))
+        return status
+
+    def _greet(self, handshake: packets.Handshake, sender: Address, arrival: float) -> None:
+        identity = handshake.mac or sender[0]
+        self._trackers = {
+            address: tracker
+            for address, tracker in self._trackers.items()
+            if address != sender and tracker.id != identity
+        }
+        own = identity in self._own
+        if not own and len(self._trackers) >= MAX_TRACKERS:
+            raise Dropped("too many trackers")
+        # A tracker stays with the first server to answer, so a complete set-up leaves strangers alone.
+        tracker = _Tracker(identity, handshake.protocol, own or bool(self._without_id), arrival)
+        self._trackers[sender] = tracker
+        self._imu(tracker, 0)
+        if tracker.answered:
+            self.send(packets.HANDSHAKE_REPLY, sender)
+
+    def _handle(self, message: packets.Message, tracker: _Tracker, sender: Address) -> list[Event]:
+        events: list[Event] = []
+        match message:
+            case packets.Reading(index, orientation, acceleration):
+                imu = self._imu(tracker, index)
+                if orientation is not None:
+                    events += imu.rotate(orientation, tracker.heard_at)
+                if acceleration is not None:
+                    aligned = tracker.protocol >= _ALIGNED_PROTOCOL
+                    events += imu.accelerate(acceleration if aligned else _SENSOR_FROM_CHIP @ acceleration)
+            case packets.SensorState(index, working, reply):
+                imu = self._imu(tracker, index)
+                if not working:
+                    imu.fail()
+                if reply:
+                    self.send(reply, sender)
+            case packets.Question(reply):
+                self.send(reply, sender)
+            case packets.Unknown():
+                self.dropped["unknown type"] += 1
+            case Button() if tracker.id in self._own:
+                events.append(message)
+        return events
+
+    def _imu(self, tracker: _Tracker, index: int) -> Imu:
+        if index not in tracker.imus:
+            tracker.imus[index] = Imu(self._names.get((tracker.id, index)))
+        return tracker.imus[index]
+
+
+def _id(tracker: str, index: int) -> str:
+    return f"{tracker}/{index}" if index else tracker
+
+
+def _names_by_id(setup: Setup) -> dict[tuple[str, int], str]:
+    names: dict[tuple[str, int], str] = {}
+    for name, settings in setup.sensors.items():
+        if settings.id is None:
+            continue
+        match = _ID.fullmatch(settings.id.strip().upper().replace("-", ":"))
+        if not match:
+            raise InputError(
+                f"The id of {name}, '{settings.id}', is not a SlimeVR tracker's. Write its MAC address in "
+                'quotes, as in "A4:CF:12:00:00:01", or "A4:CF:12:00:00:01/1" for its extension.'
+            )
+        key = match[1], int(match[2] or 0)
+        if names.setdefault(key, name) != name:
+            raise InputError(f"{names[key]} and {name} have the same id, {_id(*key)}.")
+    return names

@@ -1,0 +1,80 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_with_covariance
+from sparse_pose_ros.body.rotations import matrix_from_quaternion, matrix_from_rotvec
+from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, ROS_FROM_SMPL, global_from_local
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.example_robot import ExampleRobot
+from sparse_pose_ros.robot.mapping import read_mapping
+from sparse_pose_ros.robot.session import Session
+from sparse_pose_ros.sources.simulation.routine import demo_routine
+
+CONFIG = Path(__file__).parents[2] / "config"
+URDF = (CONFIG / "example_robot.urdf").read_text()
+
+
+@pytest.fixture
+def model():
+    return pytest.importorskip("yourdfpy").URDF.load(io.BytesIO(URDF.encode()), load_meshes=False)
+
+
+def test_its_frames_are_those_of_an_independent_urdf_library(model):
+    robot = ExampleRobot(URDF)
+    robot.command(robot.names, np.random.default_rng(0).uniform(-1, 1, 10))
+    robot.step(5.0)
+    model.update_cfg(dict(zip(robot.names, robot.position, strict=True)))
+    assert robot.root == model.base_link
+    for parent, child, position, orientation in robot.transforms():
+        expected = model.get_transform(child, parent)
+        np.testing.assert_allclose(position, expected[:3, 3], atol=1e-9)
+        np.testing.assert_allclose(matrix_from_quaternion(orientation), expected[:3, :3], atol=1e-9)
+
+
+def test_it_takes_its_time_and_keeps_its_limits():
+    robot = ExampleRobot(URDF)
+    left, right = (robot.names.index(f"{side}_elbow") for side in ("left", "right"))
+    robot.command(["left_elbow"], [-1.0], duration=2.0)
+    robot.command(["right_elbow"], [-9.0])
+    robot.step(0.5)
+    assert robot.position[[left, right]].tolist() == [-0.25, -2.0]
+    robot.step(5.0)
+    assert robot.position[[left, right]].tolist() == [-1.0, -2.5]
+
+
+@pytest.mark.parametrize("command", [(["tail"], [0.0]), (["left_elbow"], []), (["left_elbow"], [np.nan])])
+def test_it_refuses_a_bad_command(command):
+    with pytest.raises(InputError):
+        ExampleRobot(URDF).command(*command)
+
+
+def test_the_shipped_mapping_mirrors_the_demos_arms(model):
+    motion, robot, session = demo_routine(), ExampleRobot(URDF), Session(read_mapping(CONFIG / "teleop.yaml"))
+    local = matrix_from_rotvec(motion.poses)
+    angles, blocks = angles_with_covariance(local[:, ESTIMATED], np.tile(0.2**2 * np.eye(3), (15, 1, 1)))
+    world_from_bone = global_from_local(local)
+    session.operator.calibrated = True
+    session.observe_description(URDF)
+    errors = []
+    for frame, now in enumerate(motion.times(60.0)[: 18 * 60]):
+        session.operator.observe_pose(ANGLE_NAMES, angles[frame], block_diag(*blocks[frame]), now, 0.0, now)
+        session.observe_robot(robot.names, robot.position, now)
+        session.engage(now)
+        for command in session.step(now).values():
+            robot.command(*command)
+        robot.step(1 / 60)
+        if now > 2 and frame % 20 == 0:
+            model.update_cfg(dict(zip(robot.names, robot.position, strict=True)))
+            chest_from_bone = (
+                ROS_FROM_SMPL @ world_from_bone[frame, JOINTS.index("spine3")].T @ world_from_bone[frame]
+            )
+            for side, outward in (("left", 1), ("right", -1)):
+                # The forearm's direction, and that of its thumb.
+                human = chest_from_bone[JOINTS.index(f"{side}_elbow")][:, [0, 2]] * (outward, 1)
+                mirrored = model.get_transform(f"{side}_wrist_link")[:3, [2, 0]] * (-1, 1)
+                errors += np.degrees(np.arccos(np.clip((human * mirrored).sum(axis=0), -1, 1))).tolist()
+    assert np.mean(errors) < 2 and np.max(errors) < 20

@@ -1,0 +1,48 @@
+import pytest
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.mapping import JointMapping, read_mapping
+
+ARM = "controllers:\n  arm:\n    joints:\n      z: left_elbow_flexion\n"
+
+
+def read(tmp_path, text):
+    (tmp_path / "mapping.yaml").write_text(text)
+    return read_mapping(tmp_path / "mapping.yaml")
+
+
+def test_joints_keep_their_order(tmp_path):
+    mapping = read(tmp_path, ARM + "      a: {human: left_shoulder_roll, scale: -2, offset: 0.5}\n")
+    assert list(mapping.joints.items()) == [
+        ("z", JointMapping("left_elbow_flexion")),
+        ("a", JointMapping("left_shoulder_roll", -2.0, 0.5)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("more", "topic"),
+    [
+        ("", "robot/arm/joint_trajectory"),
+        ("robot: /\n", "/arm/joint_trajectory"),
+        ("    type: forward_position\nrobot: /cell/\n", "/cell/arm/commands"),
+    ],
+)
+def test_topics_are_those_of_ros2_control(tmp_path, more, topic):
+    assert read(tmp_path, ARM + more).command_topic("arm") == topic
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("rate: 50\n", "needs 'controllers'"),
+        ("controllers: {arm: {joints: {}}}\n", "has no joints"),
+        (ARM + "max_sigam: 1\n", "Did you mean 'max_sigma'"),
+        (ARM + "ramp_time: 0\n", "'ramp_time' must be from"),
+        (ARM + "      a: {human: head_twist, max_sigma: -1}\n", "'max_sigma' of a"),
+        (ARM + "      a: left_elbow_flexon\n", "Did you mean 'left_elbow_flexion'"),
+        (ARM + "  leg: {joints: {z: left_knee_flexion}}\n", "under both arm and leg"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
