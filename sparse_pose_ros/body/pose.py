@@ -1,11 +1,22 @@
 """What an estimator gives: one pose, or the poses of a whole recording."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, PRIOR_COVARIANCE, all_joints, joint_indices
 
-LONGEST_GAP = 0.5
+CONTINUITY_LIMIT = 0.5
 """Seconds between two poses after which the later does not continue the earlier."""
+LONGEST_GAP = CONTINUITY_LIMIT
+
+PER_POSE = (
+    "rotations", "covariance", "world_from_root", "position", "contacts", "extra_rotations", "extra_covariance",
+)  # fmt: skip
+"""The fields whose arrays change from pose to pose."""
 
 
 @dataclass(slots=True)
@@ -19,7 +30,7 @@ class Pose:
     covariance: Array
     """(15, 3, 3) in rad², of log(estimatedᵀ · true) for each of `rotations`."""
     world_from_root: Array | None = None
-    """(3, 3). Left out, it is the pelvis sensor's."""
+    """(3, 3) the pelvis. Left out, it is the pelvis sensor's, or follows from the sternum's and the spine."""
     position: Array | None = None
     """(3,) pelvis position in metres, floor at z = 0. A plugin gives it for a body of DEFAULT_HEIGHT, or
     for `joints` if it gives those. Left out, the body stays above the origin with its feet on the floor."""
@@ -27,11 +38,17 @@ class Pose:
     """(2,) probability that the left and the right foot stand on the floor."""
     joints: Array | None = None
     """(24, 3) T-pose joint positions, from estimators that infer the body's shape."""
+    extra_joints: tuple[str, ...] = ()
+    """The E wrists and ankles that are estimated too: some of EXTRA_JOINTS, in that order."""
+    extra_rotations: Array | None = None
+    """(E, 3, 3) as `rotations`, for `extra_joints`. None if there are none."""
+    extra_covariance: Array | None = None
+    """(E, 3, 3) as `covariance`, for `extra_joints`. None if there are none."""
 
 
 @dataclass(slots=True)
 class Poses:
-    """Poses over time: the fields of `Pose`, each but `joints` with a leading axis of length T."""
+    """Poses over time: the fields of `Pose`, all but `joints` and `extra_joints` with a leading axis of T."""
 
     time: Array
     rotations: Array
@@ -40,16 +57,70 @@ class Poses:
     position: Array | None = None
     contacts: Array | None = None
     joints: Array | None = None
+    extra_joints: tuple[str, ...] = ()
+    extra_rotations: Array | None = None
+    extra_covariance: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, index: int) -> Pose:
-        root, position, contacts = (
-            None if values is None else values[index]
-            for values in (self.world_from_root, self.position, self.contacts)
-        )
-        time = float(self.time[index])
-        return Pose(
-            time, self.rotations[index], self.covariance[index], root, position, contacts, self.joints
-        )
+        arrays = {name: values[index] for name, values in arrays_of(self).items()}
+        return Pose(float(self.time[index]), joints=self.joints, extra_joints=self.extra_joints, **arrays)
+
+    def part(self, index: slice | Array) -> "Poses":
+        """The poses that a slice, a mask or an array of indices selects."""
+        arrays = {name: values[index] for name, values in arrays_of(self).items()}
+        return Poses(self.time[index], joints=self.joints, extra_joints=self.extra_joints, **arrays)
+
+
+AnyPoses = TypeVar("AnyPoses", Pose, Poses)
+
+
+def arrays_of(poses: Pose | Poses) -> dict[str, Array]:
+    """Those fields of PER_POSE that are filled, by name."""
+    return {name: values for name in PER_POSE if (values := getattr(poses, name)) is not None}
+
+
+def skeleton_rotations(poses: Pose | Poses) -> Array:
+    """(..., 24, 3, 3) parent_from_joint for all of JOINTS, the first being the pelvis in the world."""
+    local = all_joints(poses.rotations, poses.world_from_root)
+    if poses.extra_joints:
+        local[..., joint_indices(poses.extra_joints), :, :] = poses.extra_rotations
+    return local
+
+
+def with_extra_joints(poses: AnyPoses, names: tuple[str, ...]) -> AnyPoses:
+    """The poses with these extra joints. One that they lack is straight, and as uncertain as its prior."""
+    if names == poses.extra_joints:
+        return poses
+    if not names:
+        return replace(poses, extra_joints=(), extra_rotations=None, extra_covariance=None)
+    shape = (*np.shape(poses.time), len(names), 3, 3)
+    rotations = np.broadcast_to(np.eye(3), shape).copy()
+    covariance = np.broadcast_to(PRIOR_COVARIANCE[joint_indices(names)], shape).copy()
+    for given, name in enumerate(poses.extra_joints):
+        assert poses.extra_rotations is not None and poses.extra_covariance is not None
+        if name in names:
+            rotations[..., names.index(name), :, :] = poses.extra_rotations[..., given, :, :]
+            covariance[..., names.index(name), :, :] = poses.extra_covariance[..., given, :, :]
+    return replace(poses, extra_joints=names, extra_rotations=rotations, extra_covariance=covariance)
+
+
+def extra_joints_of(poses: Sequence[Pose] | Sequence[Poses]) -> tuple[str, ...]:
+    """The extra joints that any of the poses has."""
+    given = {name for each in poses for name in each.extra_joints}
+    return tuple(name for name in EXTRA_JOINTS if name in given)
+
+
+def stack_poses(poses: Sequence[Pose]) -> Poses:
+    """Single poses as `Poses` in float32, with the last one's body and the extra joints that any has.
+
+    An optional field that some of the poses leave out is left out.
+    """
+    extra_joints = extra_joints_of(poses)
+    rows = [arrays_of(with_extra_joints(pose, extra_joints)) for pose in poses]
+    filled = [name for name in PER_POSE if all(name in row for row in rows)]
+    columns = {name: np.array([row[name] for row in rows], dtype=np.float32) for name in filled}
+    time = np.array([pose.time for pose in poses])
+    return Poses(time, joints=poses[-1].joints, extra_joints=extra_joints, **columns)

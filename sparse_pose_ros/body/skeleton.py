@@ -4,6 +4,8 @@ Bone axes are SMPL's: with every rotation the identity, the body stands in a T-p
 its left, y up and z forward. The root's rotation takes those axes into a z-up world.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, rotate
@@ -20,6 +22,23 @@ PARENTS = (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18,
 ESTIMATED = [1, 2, 3, 4, 5, 6, 9, 12, 13, 14, 15, 16, 17, 18, 19]
 """Indices into JOINTS of the fifteen joints that estimators predict."""
 ESTIMATED_JOINTS = tuple(JOINTS[index] for index in ESTIMATED)
+EXTRA_JOINTS = ("left_wrist", "right_wrist", "left_ankle", "right_ankle")
+"""The joints that are estimated as well when hands or feet carry sensors. Otherwise they stay straight."""
+
+# Degrees about SMPL's x, y and z. The ankles' and the wrists' twist are the corpus's spread about straight.
+# The corpus never bends wrists, toes or hands, so theirs are assumed; the pelvis's stands for its sensor's
+# mounting and heading errors.
+_PRIOR_DEGREES = {"pelvis": (5, 5, 5), "ankle": (18, 14, 11), "wrist": (27, 20, 20)}
+_PRIOR_DEGREES |= {"foot": (15, 5, 5), "hand": (10, 10, 30)}
+PRIOR_COVARIANCE = np.array(
+    [np.diag(np.radians(_PRIOR_DEGREES.get(name.rpartition("_")[2], (0, 0, 0))) ** 2) for name in JOINTS]
+)
+"""(24, 3, 3) in rad²: how far off each joint may be while it is not estimated. Zero for ESTIMATED."""
+
+
+def joint_indices(names: Sequence[str]) -> list[int]:
+    """The indices into JOINTS of the named joints."""
+    return [JOINTS.index(name) for name in names]
 
 
 def other_side(name: str) -> str:

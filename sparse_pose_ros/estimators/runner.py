@@ -3,30 +3,37 @@
 from collections import OrderedDict
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from sparse_pose_ros.body.ground import ANKLES, CLEARANCE, pelvis_height
-from sparse_pose_ros.body.pose import LONGEST_GAP, Pose, Poses
+from sparse_pose_ros.body.pose import (
+    CONTINUITY_LIMIT,
+    AnyPoses,
+    Pose,
+    Poses,
+    arrays_of,
+    extra_joints_of,
+    skeleton_rotations,
+    stack_poses,
+    with_extra_joints,
+)
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import (
     DEFAULT_HEIGHT,
     ROS_FROM_SMPL,
-    all_joints,
     global_from_local,
     joint_positions,
     rest_joints,
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.interface import Estimator
-from sparse_pose_ros.estimators.vetting import SHAPES, PluginError, vet
+from sparse_pose_ros.estimators.vetting import PluginError, vet_shapes, vet_values
 from sparse_pose_ros.sensing.frame import Frame, Frames
 
 _UP = np.eye(3)[2]
 _CHUNK = 4096
-
-AnyPoses = TypeVar("AnyPoses", Pose, Poses)
 
 
 class Runner:
@@ -62,6 +69,7 @@ class Runner:
         self._begin()
         whole = _guarded(self.estimator.run, frames) if offline else None
         if whole is not None:
+            vet_shapes(whole)
             if whole.world_from_root is None:
                 index = np.searchsorted(frames.time, whole.time - 1e-6).clip(max=len(frames) - 1)
                 whole.world_from_root = self._root(frames.world_from_root[index])
@@ -73,7 +81,7 @@ class Runner:
             chunk = range(start, min(start + _CHUNK, len(frames)))
             poses = [pose for index in chunk if (pose := self._advance(frames[index])) is not None]
             if poses:
-                pieces.append(self._finish(_stack(poses)))
+                pieces.append(self._finish(stack_poses(poses)))
             progress(len(chunk))
         return pieces
 
@@ -84,7 +92,7 @@ class Runner:
         self.restarts += 1
 
     def _advance(self, frame: Frame) -> Pose | None:
-        if self._last_frame is None or not 0 < frame.time - self._last_frame <= LONGEST_GAP:
+        if self._last_frame is None or not 0 < frame.time - self._last_frame <= CONTINUITY_LIMIT:
             self._begin()
         self._last_frame = frame.time
         self._roots[frame.time] = frame.world_from_root
@@ -101,25 +109,22 @@ class Runner:
             )
         while (oldest := self._roots.popitem(last=False))[0] != pose.time:
             pass
-        root = self._root(oldest[1]) if pose.world_from_root is None else pose.world_from_root
-        # Copied, since a plugin may write its next pose into the same arrays.
-        values = (pose.rotations, pose.covariance, root, pose.position, pose.contacts, pose.joints)
-        return Pose(
-            pose.time, *_guarded(lambda: [None if v is None else np.array(v, dtype=float) for v in values])
-        )
+        pose = _guarded(_copy, pose)
+        vet_shapes(pose)
+        if pose.world_from_root is None:
+            pose.world_from_root = self._root(oldest[1]).astype(float)
+        return pose
 
     def _root(self, measured: Array) -> Array:
         return measured if self.estimator.needs.calibrated else measured @ ROS_FROM_SMPL
 
     def _finish(self, poses: AnyPoses) -> AnyPoses:
-        vet(poses)
+        vet_values(poses)
         joints = rest_joints(self.height) if poses.joints is None else poses.joints
         if poses.position is not None and poses.joints is None:
             poses.position = poses.position * (self.height / DEFAULT_HEIGHT)
         if poses.position is None or poses.contacts is None:
-            points = joint_positions(
-                global_from_local(all_joints(poses.rotations, poses.world_from_root)), joints
-            )
+            points = joint_positions(global_from_local(skeleton_rotations(poses)), joints)
             height = pelvis_height(points)[..., None]
             if poses.position is None:
                 poses.position = height * _UP
@@ -144,7 +149,7 @@ def estimate_poses(
     The live graph begins at frame `start`, above the origin. Earlier frames are estimated by themselves.
     """
     runner = Runner(estimator, height)
-    breaks = {0, start, len(frames), *(np.flatnonzero(np.diff(frames.time) > LONGEST_GAP) + 1).tolist()}
+    breaks = {0, start, len(frames), *(np.flatnonzero(np.diff(frames.time) > CONTINUITY_LIMIT) + 1).tolist()}
     pieces: list[Poses] = []
     for first, stop in pairwise(sorted(breaks)):
         if first == start:
@@ -157,14 +162,20 @@ def estimate_poses(
         raise InputError(
             f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."
         )
+    extra_joints = extra_joints_of(pieces)
+    pieces = [with_extra_joints(piece, extra_joints) for piece in pieces]
     columns = {}
-    for name in ("time", *SHAPES):
+    for name in ("time", *arrays_of(pieces[0])):
         columns[name] = np.concatenate(
             [getattr(piece, name) for piece in pieces], dtype=float if name == "time" else "f4"
         )
         for piece in pieces:
             setattr(piece, name, None)  # So that an hour's poses are not held twice.
-    return Poses(**columns, joints=rest_joints(height) if pieces[-1].joints is None else pieces[-1].joints)
+    return Poses(
+        **columns,
+        extra_joints=extra_joints,
+        joints=rest_joints(height) if pieces[-1].joints is None else pieces[-1].joints,
+    )
 
 
 def _guarded(function: Callable[..., Any], *arguments: object) -> Any:
@@ -174,10 +185,8 @@ def _guarded(function: Callable[..., Any], *arguments: object) -> Any:
         raise PluginError(f"The estimator raised {type(error).__name__}: {error}") from error
 
 
-def _stack(poses: list[Pose]) -> Poses:
-    def column(name: str) -> Any:
-        values = [getattr(pose, name) for pose in poses]
-        return None if any(value is None for value in values) else _guarded(np.array, values).astype("f4")
-
-    columns = {name: column(name) for name in SHAPES}
-    return Poses(np.array([pose.time for pose in poses]), **columns, joints=poses[-1].joints)
+def _copy(pose: Pose) -> Pose:
+    """The pose in arrays of its own, since a plugin may write its next pose into the same ones."""
+    arrays = {name: np.array(values, dtype=float) for name, values in arrays_of(pose).items()}
+    joints = None if pose.joints is None else np.array(pose.joints, dtype=float)
+    return Pose(pose.time, joints=joints, extra_joints=pose.extra_joints, **arrays)

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, rotations_from_angles
-from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.pose import Poses, arrays_of
 from sparse_pose_ros.body.rotations import matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import (
     JOINTS,
@@ -60,7 +60,7 @@ def test_npz_has_the_documented_arrays_and_reads_back(tmp_path, poses):
         }
         assert np.linalg.eigvalsh(arrays["rotation_covariance"]).min() > 1e-3
     read = read_poses(tmp_path / "out.npz")
-    for name in Poses.__dataclass_fields__:
+    for name in ("time", "joints", *arrays_of(poses)):
         np.testing.assert_allclose(getattr(read, name), getattr(poses, name), rtol=0, atol=1e-6)
 
 

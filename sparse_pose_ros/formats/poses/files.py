@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.pose import Poses, arrays_of
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.poses.npz import read_poses
 
@@ -33,7 +33,7 @@ def write_poses(path: Path, poses: Poses, rate: float) -> None:
     check_poses_path(path)
     if not len(poses):
         raise InputError(f"Cannot write {path}: there are no poses.")
-    for name in Poses.__dataclass_fields__:
-        if not np.isfinite(getattr(poses, name)).all():
+    for name, values in {"time": poses.time, "joints": poses.joints, **arrays_of(poses)}.items():
+        if values is None or not np.isfinite(values).all():
             raise InputError(f"Cannot write {path}: the poses' {name} is not finite.")
     import_module(f"sparse_pose_ros.formats.poses.{_WRITERS[path.suffix.lower()]}").write(path, poses, rate)
