@@ -42,24 +42,32 @@ class ImuTopics:
         given = {"data": settings.topic, "mag": settings.magnetometer_topic}.get(kind)
         return self._node.resolve_topic_name(given or f"imu/{sensor}/{kind}")
 
-    def follow(self, sensors: Iterable[str]) -> None:
-        """Listen to these sensors and no others."""
-        self._sensors = tuple(sensors)
+    def follow(self, sensors: Iterable[str], optional: Iterable[str] = ()) -> None:
+        """Listen to `sensors`, to the `optional` ones once something publishes them, and to no others."""
+        required = tuple(sensors)
+        self._sensors = tuple(dict.fromkeys((*required, *optional)))
         for key in [key for key in self._subscriptions if key[0] not in self._sensors]:
             self._node.destroy_subscription(self._subscriptions.pop(key))
-        for sensor in self._sensors:
+        for sensor in required:
             self._subscribe(sensor, "data")
         self.discover()
 
     def discover(self) -> None:
-        """Look for raw and magnetometer topics. Idle subscriptions slow rclpy down, so none is made in vain."""
+        """Subscribe to the topics that have appeared. Idle subscriptions slow rclpy down, so none is made."""
         for sensor in self._sensors:
             if time.time() - self._oriented.get(sensor, 0) < 1:
                 continue
-            if self._node.count_publishers(self.topic(sensor, "data_raw")):
-                self._subscribe(sensor, "data_raw")
-            if self._node.count_publishers(self.topic(sensor, "mag")):
-                self._subscribe(sensor, "mag")
+            for kind in ("data", "data_raw", "mag"):
+                if (sensor, kind) not in self._subscriptions and self._is_published(sensor, kind):
+                    self._subscribe(sensor, kind)
+
+    def published(self) -> tuple[str, ...]:
+        """Those of the followed sensors that have a publisher now."""
+        return tuple(
+            sensor
+            for sensor in self._sensors
+            if self._is_published(sensor, "data") or self._is_published(sensor, "data_raw")
+        )
 
     def why_silent(self, sensor: str) -> str:
         """What the ROS graph says about a sensor that is not heard."""
@@ -68,6 +76,9 @@ class ImuTopics:
         if types and "sensor_msgs/msg/Imu" not in types:
             return f"{topic} carries {', '.join(types)}, not sensor_msgs/msg/Imu"
         return f"no messages on {topic}" if types else f"nothing publishes {topic}"
+
+    def _is_published(self, sensor: str, kind: str) -> bool:
+        return self._node.count_publishers(self.topic(sensor, kind)) > 0
 
     def _subscribe(self, sensor: str, kind: str) -> None:
         def on_imu(message: Imu, info: Mapping[str, Any]) -> None:
