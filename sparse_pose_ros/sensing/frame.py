@@ -1,12 +1,15 @@
 """What an estimator asks for, and what it then receives."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.errors import InputError, unknown_name
-from sparse_pose_ros.sensing.sites import ROOT_SENSOR, SITES, SIX_SENSORS
+from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES, SIX_SENSORS
 
 SIGNALS = ("orientation", "acceleration", "angular_velocity", "keypoints")
+FEWEST_SENSORS = 3
+"""In a set that an estimator with optional sensors is given, unless its usual set is smaller."""
 
 
 @dataclass(frozen=True)
@@ -14,21 +17,28 @@ class Needs:
     """The input that an estimator needs."""
 
     sensors: tuple[str, ...] = SIX_SENSORS
+    """The usual set. Each is required unless it is also `optional`."""
     signals: tuple[str, ...] = ("orientation", "acceleration")
     """Some of SIGNALS. Without `orientation` there is no calibration, and frames hold raw readings."""
     rate: float = 60.0
     """Frames per second."""
     look_ahead: int = 0
     """How many later frames it must see before it gives a frame's pose."""
+    optional: tuple[str, ...] = ()
+    """Sensors, and perhaps the signal `acceleration`, that it uses when they are there and can do without."""
 
     def __post_init__(self) -> None:
-        for kind, names, known in (("sensor", self.sensors, SITES), ("signal", self.signals, SIGNALS)):
+        for kind, names, known in (
+            ("sensor", self.sensors, SITES),
+            ("signal", self.signals, SIGNALS),
+            ("optional input", self.optional, (*SITES, "acceleration")),
+        ):
             for name in names:
                 if name not in known:
                     raise unknown_name(kind, name, known)
         if not (0 < self.rate <= 1000 and self.look_ahead >= 0):
             raise InputError(f"An estimator needs a rate up to 1000 Hz and a look-ahead of 0 or more: {self}")
-        if self.calibrated and ROOT_SENSOR not in self.sensors:
+        if self.calibrated and ROOT_SENSOR not in self.usable:
             raise InputError(f"An estimator that takes orientations needs the {ROOT_SENSOR} sensor too.")
 
     @property
@@ -36,10 +46,48 @@ class Needs:
         """Whether frames are calibrated and root-normalised."""
         return "orientation" in self.signals
 
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The sensors that it cannot do without."""
+        return tuple(name for name in self.sensors if name not in self.optional)
+
+    @property
+    def usable(self) -> tuple[str, ...]:
+        """Every sensor that it can use, in the order that frames have them."""
+        if not any(name in SITES for name in self.optional):
+            return self.sensors
+        return tuple(name for name in SITES if name in self.sensors or name in self.optional)
+
+    @property
+    def roots(self) -> tuple[str, ...]:
+        """The sensors of which a frame needs at least one. The first that is valid is the frame's root."""
+        if ROOT_SENSOR in self.required:
+            return (ROOT_SENSOR,)
+        on_trunk = tuple(name for name in ROOT_SENSORS if name in self.usable)
+        return on_trunk if self.calibrated else self.required[:1] or self.usable
+
+    def choose(self, available: Collection[str]) -> tuple[str, ...]:
+        """Those of the available sensors to use. If they cannot work, raises InputError naming one to add."""
+        chosen = tuple(name for name in self.usable if name in available)
+        fewest = min(FEWEST_SENSORS, len(self.sensors))
+        if missing := [name for name in self.required if name not in chosen]:
+            raise InputError(f"There is no sensor {', '.join(missing)}, which the estimator needs")
+        if self.roots and not set(self.roots) & set(chosen):
+            raise InputError(f"There is no sensor on the trunk: add {' or '.join(self.roots)}")
+        if len(chosen) < fewest:
+            limbs = [name for name in (*SIX_SENSORS[2:], *self.usable) if name in self.usable]
+            more = [name for name in dict.fromkeys(limbs) if name not in chosen][: fewest - len(chosen)]
+            raise InputError(f"The estimator needs at least {fewest} sensors: add {' and '.join(more)}")
+        return chosen
+
+    def wearing(self, sensors: Sequence[str]) -> "Needs":
+        """The same needs, with this as the usual set."""
+        return replace(self, sensors=tuple(sensors))
+
 
 @dataclass(slots=True)
 class Frame:
-    """One instant of S sensors, in the order of `Needs.sensors`. Bones have SMPL's axes.
+    """One instant of S sensors. Bones have SMPL's axes.
 
     Every number but an unseen keypoint is finite. A sensor that is not `valid` has the identity for its
     orientation and zero for its vectors. In uncalibrated frames both rotations are the identity, and
@@ -48,22 +96,28 @@ class Frame:
 
     time: float
     world_from_root: Array
-    """(3, 3) the pelvis in a z-up world whose x is the way the wearer faced at calibration."""
+    """(3, 3) the root sensor's bone in a z-up world whose x is the way the wearer faced at calibration.
+
+    That is the pelvis. For an estimator whose pelvis sensor is optional, it is the sternum's bone in frames
+    without a valid pelvis."""
     orientation: Array
     """(S, 3, 3) root_from_bone."""
     acceleration: Array
-    """(S, 3) m/s² in the root's axes, gravity removed. The root's own acceleration is not subtracted."""
+    """(S, 3) m/s² in the root's axes, gravity removed. The root's own acceleration is not subtracted. A sensor
+    without an accelerometer has exactly zero."""
     angular_velocity: Array
     """(S, 3) rad/s in each bone's own axes."""
     valid: Array
     """(S,) bool."""
     keypoints: Array | None = None
     """(24, 3) as in `Keypoints`, for estimators that ask for them."""
+    sensors: tuple[str, ...] | None = None
+    """The names of the S sensors; None stands for `Needs.sensors`. With optional sensors they may change."""
 
 
 @dataclass(slots=True)
 class Frames:
-    """Frames over time: the fields of `Frame`, each with a leading axis of length T."""
+    """Frames over time: the fields of `Frame`, each but `sensors` with a leading axis of length T."""
 
     time: Array
     world_from_root: Array
@@ -72,16 +126,17 @@ class Frames:
     angular_velocity: Array
     valid: Array
     keypoints: Array | None = None
+    sensors: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, index: int) -> Frame:
-        return Frame(float(self.time[index]), *self._at(index))
+        return Frame(float(self.time[index]), *self._at(index), self.sensors)
 
     def part(self, index: slice | Array) -> "Frames":
         """The frames that a slice, a mask or an array of indices selects."""
-        return Frames(self.time[index], *self._at(index))
+        return Frames(self.time[index], *self._at(index), self.sensors)
 
     def _at(self, index: int | slice | Array) -> tuple[Array, Array, Array, Array, Array, Array | None]:
         return (

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from sparse_pose_ros.body.skeleton import JOINTS, other_side
 
 ROOT_SENSOR = "pelvis"
+ROOT_SENSORS = (ROOT_SENSOR, "sternum")
+"""The root is the first of these that the wearer has."""
 SIX_SENSORS = (ROOT_SENSOR, "head", "left_forearm", "right_forearm", "left_shank", "right_shank")
 
 
