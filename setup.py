@@ -24,6 +24,7 @@ setup(
         "rosbags>=0.11.9",
         "tqdm>=4.60",
         "PyYAML>=6",
+        "openpyxl>=3.1",
     ],
     extras_require={
         "train": ["torch>=2.9", "onnx>=1.16"],

@@ -51,6 +51,8 @@ def _live(setup: Setup, seconds: float, namespace: str) -> int:
     heard = listen(setup, seconds, namespace)
     for sensor, why in heard.silent.items():
         print(f"error: {sensor} is silent: {why}.")
+    for sensor, why in heard.absent.items():
+        print(f"note: {sensor} is left out: {why}.")
     if not heard.recording.tracks:
         return 1
     inspection = inspect_recording(heard.recording, setup, heard.clocks, rehearse=False)

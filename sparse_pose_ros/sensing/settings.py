@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from sparse_pose_ros.body.skeleton import DEFAULT_HEIGHT
+from sparse_pose_ros.sensing.columns import ColumnSettings
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class SensorSettings:
     world: Literal["enu", "ned"] = "enu"
     quaternion_order: Literal["wxyz", "xyzw"] = "wxyz"
     inverse_orientation: bool = False
+    ignore_orientation: bool = False
+    """Compute the orientation from the raw signals, whatever the sensor sends as one."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Setup:
     calibration: CalibrationSettings = CalibrationSettings()
     source: dict[str, Any] = field(default_factory=dict)
     """For live use: `type` names a source plugin, and the other keys are that plugin's options."""
+    columns: ColumnSettings = field(default_factory=ColumnSettings)
+    """For tables of samples whose headings leave something open."""
 
     def sensor(self, name: str) -> SensorSettings:
         """A sensor's settings, which are REP-145's unless given."""
