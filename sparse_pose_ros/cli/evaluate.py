@@ -12,12 +12,12 @@ from sparse_pose_ros.evaluation import scenarios
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips, measure
 from sparse_pose_ros.evaluation.corpus import read_clips
 from sparse_pose_ros.evaluation.measures import Errors
+from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 from sparse_pose_ros.evaluation.plots import plot_calibration, plot_errors
 from sparse_pose_ros.evaluation.reference_sensors import REFERENCES, direction_errors
 from sparse_pose_ros.evaluation.wear import CONDITIONS
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
-from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 
 _COLUMNS = {
     "sip": "SIP °",

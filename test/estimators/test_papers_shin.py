@@ -9,7 +9,7 @@ from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, JOINTS
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.measures import compare
-from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
+from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 
 with_camera = pytest.mark.parametrize("name", ["videonet", "fusionnet"])
 

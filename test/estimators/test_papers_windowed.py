@@ -14,12 +14,12 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips
 from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.evaluation.measures import compare
+from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 from sparse_pose_ros.evaluation.wear import Take, lose_sensor
 from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sources.simulation.motion import with_calibration
 from sparse_pose_ros.sources.simulation.source import simulate, worn_for
-from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 from sparse_pose_ros.training.recipes.papers.spread import sampled_errors
 
 
@@ -86,7 +86,7 @@ def test_no_input_at_all_and_absurd_input_still_give_poses(name):
 
 
 def test_a_pose_depends_on_its_window_and_on_nothing_else():
-    estimator = load_estimator("dip,past=4,future=2")
+    estimator = load_estimator("dip,past=4,future=2,smoothing=0")
     assert estimator.needs.look_ahead == 2
     frames = take_for(estimator.needs).frames
     before = estimate_poses(estimator, frames).rotations
@@ -101,16 +101,26 @@ def test_dip_has_the_papers_window():
 
 
 def test_a_long_sequence_in_pieces_is_close_to_the_whole(monkeypatch):
-    estimator = load_estimator("dip")
+    estimator = load_estimator("dip,whole=true")
     frames = take_for(estimator.needs, -14, -6).frames
     whole = estimator.run(frames)
-    monkeypatch.setattr(windowed, "_WHOLE", 200)
+    monkeypatch.setattr(windowed, "_LONGEST_WHOLE", 200)
     pieces = estimator.run(frames)
     np.testing.assert_array_equal(pieces.time, frames.time)
     assert np.abs(pieces.rotations - whole.rotations).mean() < 0.01
 
 
-@pytest.mark.parametrize("spec", ["dip,past=-1", "dip,future=2.5", "birae,samples=1", "birae,past=many"])
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "dip,past=-1",
+        "dip,future=2.5",
+        "birae,samples=1",
+        "birae,past=many",
+        "dip,smoothing=-1",
+        "dip,whole=1",
+    ],
+)
 def test_a_bad_option_is_named(spec):
     with pytest.raises(InputError, match=spec.split(",")[1].split("=")[0]):
         load_estimator(spec)

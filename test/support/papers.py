@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 from sparse_pose_ros.sources.simulation.routine import demo_routine
-from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 
 SIX_SENSOR_PLUGINS = ("dip", "birae", "birae_tilt", "aagc_lstm", "aagc_lstm_staged", "tcn_kinematic")
 PLUGINS = (*SIX_SENSOR_PLUGINS, "imunet", "videonet", "fusionnet")

@@ -32,8 +32,8 @@ def listed(outputs):
     return [outputs] if torch.is_tensor(outputs) else list(outputs)
 
 
-def recipe_and_batch(name):
-    recipe = build_recipe(merged(load_config(name), {"batch": {"size": 4, "pool": 4}}))
+def recipe_and_batch(name, changes=None):
+    recipe = build_recipe(merged(load_config(name), (changes or {}) | {"batch": {"size": 4, "pool": 4}}))
     return recipe, next(recipe.batches(Corpus([routine_part(-12, -6)]), np.random.default_rng(0)))
 
 
@@ -156,3 +156,48 @@ def test_camera_noise_has_the_papers_mean_of_41_mm():
     assert np.linalg.norm(noisy.keypoints - clean.keypoints, axis=-1).mean() == pytest.approx(
         0.041, abs=0.004
     )
+
+
+def test_the_one_directional_network_does_not_see_the_future():
+    recipe, batch = recipe_and_batch("dip", {"network": {"bidirectional": False}})
+    before = recipe.network(batch["features"], batch["wanted"])[0]
+    batch["features"][:, 10:] += 1
+    moved = (recipe.network(batch["features"], batch["wanted"])[0] != before).any(2).any(0)
+    assert moved.tolist() == [False] * 10 + [True] * 16
+
+
+def test_without_the_acceleration_loss_its_outputs_are_not_trained():
+    recipe, batch = recipe_and_batch("dip", {"loss": {"acceleration": 0.0}})
+    recipe.loss(batch).backward()
+    gradient = recipe.network.mean[-1].bias.grad
+    assert gradient[:135].all() and not gradient[135:].any()
+
+
+def test_tilt_alone_ignores_the_angular_rate():
+    recipe, batch = recipe_and_batch("birae_tilt", {"angular_rate": False})
+    recipe.loss(batch).backward()
+    frames = take_for(recipe.needs).frames
+    outputs = []
+    for factor in (1, 5):
+        frames.angular_velocity *= factor
+        outputs.append(recipe.network(torch.from_numpy(recipe.plugin.features(frames))[None], [3])[0])
+    assert outputs[0].shape == (1, 1, 45) and torch.equal(*outputs)
+
+
+def test_without_longitudinal_weights_all_joints_count_alike():
+    for longitudinal, ratio in ((True, 4), (False, 1)):
+        recipe, batch = recipe_and_batch("aagc_lstm", {"loss": {"longitudinal": longitudinal}})
+        losses = []
+        for joint in ("left_hip", "spine1"):
+            batch["bones"] = recipe.network(batch["features"], batch["wanted"])[-1].detach().clone()
+            batch["bones"][:, :, ESTIMATED_JOINTS.index(joint)] += 1
+            losses.append(recipe.loss(batch).item())
+        assert losses[0] / losses[1] == pytest.approx(ratio)
+
+
+@pytest.mark.parametrize("decoder", ["regression", "mlp"])
+def test_the_simpler_decoders_have_no_attention_and_train(decoder):
+    recipe, batch = recipe_and_batch("tcn_kinematic", {"network": {"decoder": decoder}})
+    recipe.loss(batch).backward()
+    parts = {key.partition(".")[0] for key, weight in recipe.network.named_parameters() if weight.grad.any()}
+    assert parts == {"extractor", "encoder", "mlp" if decoder == "mlp" else "regressors"}

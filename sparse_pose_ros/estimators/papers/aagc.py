@@ -1,7 +1,7 @@
 """The adjacency-adaptive graph convolutional LSTM of Puchert and Ropinski."""
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.estimators.papers.decoding import local_rotations, nearest_rotation
+from sparse_pose_ros.estimators.papers.decoding import joint_rotations, nearest_rotation
 from sparse_pose_ros.estimators.papers.features import root_relative
 from sparse_pose_ros.estimators.papers.windowed import Estimate, Windowed
 from sparse_pose_ros.sensing.frame import Frame, Frames
@@ -16,14 +16,11 @@ class AagcLstm(Windowed):
     def features(frames: Frame | Frames) -> Array:
         return root_relative(frames, acceleration_unit=30.0)
 
-    def offline_tiles(self, length: int) -> tuple[int, int, int]:
-        """Not much longer than the windows of training: on longer ones, the error grows."""
-        half = max(self.model.config["batch"]["frames"] // 2, 1)
-        return half, half, half
+    def infer(self, windows: Array, wanted: Array) -> list[Array]:
+        return self._network(features=windows, wanted=wanted)[-1:]
 
-    def infer(self, windows: Array, wanted: Array) -> Estimate:
-        bones = self._network(features=windows, wanted=wanted)[-1]
-        return Estimate(local_rotations(nearest_rotation(bones.reshape(len(bones), -1, 3, 3))))
+    def decode(self, outputs: list[Array], features: Array) -> Estimate:
+        return Estimate(joint_rotations(nearest_rotation(outputs[0].reshape(len(features), -1, 3, 3))))
 
 
 class AagcLstmStaged(AagcLstm):

@@ -37,15 +37,16 @@ class Birae(Windowed):
         past: int | None = None,
         future: int | None = None,
         samples: int = 5,
+        whole: bool = False,
     ):
-        super().__init__(model, past, future)
+        super().__init__(model, past, future, whole)
         shape = self.model.config["network"]
         # The same masks in every frame, or the pose would jitter with the sampling.
         self._masks = dropout_masks(
             whole_number("samples", samples, 2, 100), shape["width"], shape["dropout"]
         )
 
-    def infer(self, windows: Array, wanted: Array) -> Estimate:
+    def infer(self, windows: Array, wanted: Array) -> list[Array]:
         samples = len(self._masks)
         outputs = self._network(
             features=np.tile(windows, (samples, 1, 1)),
@@ -55,6 +56,10 @@ class Birae(Windowed):
         mean, variance = combine_samples(
             *(part[:, :POSE_OUTPUTS].reshape(samples, -1, 15, 3) for part in outputs)
         )
+        return [mean, variance]
+
+    def decode(self, outputs: list[Array], features: Array) -> Estimate:
+        mean, variance = outputs
         return Estimate(matrix_from_rotvec(mean), covariance_from_exponential_map(mean, variance))
 
 

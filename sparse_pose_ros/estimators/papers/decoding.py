@@ -16,7 +16,7 @@ def nearest_rotation(matrices: Array) -> Array:
     return u @ vt
 
 
-def local_rotations(root_from_bone: Array) -> Array:
+def joint_rotations(root_from_bone: Array) -> Array:
     """The estimated joints' parent_from_joint from their root_from_bone, both (..., 15, 3, 3)."""
     return local_from_global(all_joints(root_from_bone))[..., ESTIMATED, :, :]
 

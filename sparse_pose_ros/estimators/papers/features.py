@@ -22,13 +22,13 @@ KEYPOINT_GROUPS = (
     *((f"{side}_shoulder", f"{side}_elbow", f"{side}_wrist") for side in _SIDES),
     *((f"{side}_hip", f"{side}_knee", f"{side}_ankle", f"{side}_foot") for side in _SIDES),
 )
-KEYPOINTS = tuple(name for group in KEYPOINT_GROUPS for name in group)
+DETECTED_JOINTS = tuple(name for group in KEYPOINT_GROUPS for name in group)
 """The joint centres that the networks read: those that pose detectors usually give."""
-KEYPOINT_JOINTS = [JOINTS.index(name) for name in KEYPOINTS]
-KEYPOINT_FEATURES = 4 * len(KEYPOINTS)
+_DETECTED_INDICES = [JOINTS.index(name) for name in DETECTED_JOINTS]
+KEYPOINT_FEATURES = 4 * len(DETECTED_JOINTS)
 
-_TRUNK = np.array([float(name.endswith(("hip", "shoulder"))) for name in KEYPOINTS])
-_LEFTWARD = _TRUNK * [1 if name.startswith("left") else -1 for name in KEYPOINTS]
+_TRUNK = np.array([float(name.endswith(("hip", "shoulder"))) for name in DETECTED_JOINTS])
+_LEFTWARD = _TRUNK * [1 if name.startswith("left") else -1 for name in DETECTED_JOINTS]
 _LARGEST_ACCELERATION = 60.0  # m/s²
 _LARGEST_RATE = 20.0  # rad/s
 RATE_UNIT = 3.0  # rad/s
@@ -61,14 +61,14 @@ def raw_readings(frames: Frame | Frames) -> Array:
 
 
 def keypoints_of(frames: Frame | Frames) -> Array:
-    """(..., 17, 3) the KEYPOINTS, NaN where unseen."""
+    """(..., 17, 3) the DETECTED_JOINTS, NaN where unseen."""
     if frames.keypoints is None:
-        return np.full((*np.shape(frames.time), len(KEYPOINTS), 3), np.nan)
-    return frames.keypoints[..., KEYPOINT_JOINTS, :]
+        return np.full((*np.shape(frames.time), len(DETECTED_JOINTS), 3), np.nan)
+    return frames.keypoints[..., _DETECTED_INDICES, :]
 
 
 def centred_keypoints(frames: Frame | Frames) -> Array:
-    """For each of KEYPOINTS, its position about the middle of the trunk, and a one for being seen."""
+    """For each of DETECTED_JOINTS, its position about the middle of the trunk, and a one for being seen."""
     points = keypoints_of(frames)
     seen = np.asarray(np.isfinite(points).all(axis=-1))
     points = np.where(seen[..., None], points, 0)
@@ -79,7 +79,7 @@ def centred_keypoints(frames: Frame | Frames) -> Array:
 
 
 def face_forward(windows: Array) -> tuple[Array, Array]:
-    """Turn the keypoints that end each of `windows` (B, T, F) so that the trunk faces x on average.
+    """Turn the keypoints, the last features of `windows` (B, T, F), so that the trunk faces x on average.
 
     Returns the turned windows, and the headings (B,) in radians that the trunks had.
     """

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.rotations import Array, about_axis, heading_of, inverse, matrix_from_rotvec, rotate
 from sparse_pose_ros.body.skeleton import (
     ROS_FROM_SMPL,
     bone_offsets,
     rest_joints,
 )
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.estimators.papers.decoding import CHAINS, local_rotations
+from sparse_pose_ros.estimators.papers.decoding import CHAINS, joint_rotations, nearest_rotation
 from sparse_pose_ros.estimators.papers.features import (
     KEYPOINT_FEATURES,
     RATE_UNIT,
@@ -28,12 +28,12 @@ _SHORTEST_BONE = 0.01  # m
 
 
 def sees_keypoints(windows: Array) -> Array:
-    """(B,) whether a window that ends in keypoint features holds any."""
+    """(B,) whether any keypoint was seen in each of `windows` (B, T, F), whose last features are keypoints."""
     return np.count_nonzero(windows[..., -KEYPOINT_FEATURES:], axis=(1, 2)) > 0
 
 
 class _Shin(Windowed):
-    """The heading is the camera's. While there is none, it follows the pelvis gyroscope, or stays."""
+    """The body's heading comes from the camera. Without one it follows the pelvis gyroscope, if there is one."""
 
     def __init__(self, model: str | Model | None = None):
         super().__init__(model)  # The window is part of what the network has learned.
@@ -44,23 +44,30 @@ class _Shin(Windowed):
         self._level: Array | None = None
         self._lengths, self._count = np.zeros_like(USUAL_LENGTHS), 0
 
-    def offline_tiles(self, length: int) -> tuple[int, int, int]:
-        margin = min(self.past, self.future)
-        return margin, self.past + 1 + self.future - 2 * margin, margin
+    def infer(self, windows: Array, wanted: Array) -> list[Array]:
+        """Bones, the vertical in the root's axes, bone lengths, and the root's heading as cosine and sine.
 
-    def infer(self, windows: Array, wanted: Array) -> Estimate:
-        facing = np.full(len(windows), np.nan)
+        Where no camera tells the heading, both of those are zero.
+        """
+        facing, sees = np.zeros(len(windows)), np.zeros(len(windows), dtype=bool)
         if "keypoints" in self.needs.signals:
-            windows, heading = face_forward(windows)
-            facing = np.where(sees_keypoints(windows), heading, np.nan)
+            windows, facing = face_forward(windows)
+            sees = sees_keypoints(windows)
         bones, axes, lengths = self._network(features=windows, wanted=wanted)
+        up = axes[..., 0]
+        forward = rotate(_level_from_root(up), axes[..., 1])
+        heading = facing.repeat(len(wanted)) - np.arctan2(forward[:, 1], forward[:, 0])
+        direction = np.stack([np.cos(heading), np.sin(heading)], axis=1) * sees.repeat(len(wanted))[:, None]
+        return [bones, up, lengths, direction]
+
+    def decode(self, outputs: list[Array], features: Array) -> Estimate:
+        bones, up, lengths, direction = outputs
         self._lengths, self._count = self._lengths + lengths.sum(axis=0), self._count + len(lengths)
-        level = _level_from_root(axes[..., 0])
-        forward = rotate(level, axes[..., 1])
-        seen = facing.repeat(len(wanted)) - np.arctan2(forward[:, 1], forward[:, 0])
-        rate = windows[:, wanted, :3].reshape(-1, 3) * (RATE_UNIT if self.needs.sensors else 0)
-        headings = self._headings(level, seen, rate)
-        return Estimate(local_rotations(bones), world_from_root=about_axis(2, headings) @ level)
+        level = _level_from_root(up)
+        seen = np.where(direction.any(axis=1), np.arctan2(direction[:, 1], direction[:, 0]), np.nan)
+        pelvis_rate = features[:, :3] * (RATE_UNIT if self.needs.sensors else 0)
+        root = about_axis(2, self._headings(level, seen, pelvis_rate)) @ level
+        return Estimate(joint_rotations(nearest_rotation(bones)), world_from_root=root)
 
     def body_shape(self) -> Array:
         lengths = np.maximum(self._lengths / self._count, _SHORTEST_BONE)
@@ -68,19 +75,19 @@ class _Shin(Windowed):
         return CHAINS @ offsets
 
     def _headings(self, level: Array, seen: Array, rate: Array) -> Array:
+        """(N,) radians: those `seen` by the camera and, where they are NaN, the gyroscope's `rate` summed up."""
         before = np.concatenate([level[:1] if self._level is None else self._level, level[:-1]])
-        turn = before @ matrix_from_rotvec(rate / self.needs.rate) @ inverse(level)
-        headings = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
+        turns = heading_of(before @ matrix_from_rotvec(rate / self.needs.rate) @ inverse(level))
+        headings = np.empty(len(seen))
         for index, measured in enumerate(seen):
-            headings[index] = self._heading = (
-                self._heading + headings[index] if np.isnan(measured) else measured
-            )
+            self._heading = self._heading + turns[index] if np.isnan(measured) else measured
+            headings[index] = self._heading
         self._level = level[-1:]
         return headings
 
 
 def _level_from_root(up: Array) -> Array:
-    """(N, 3, 3) world_from_root of a pelvis that faces x, tilted so that its unit vectors `up` are up."""
+    """(N, 3, 3) world_from_root of a pelvis that faces x, given the vertical `up` (N, 3) in its own axes."""
     axis = np.cross(up, (0, 1, 0))
     sine = np.maximum(np.linalg.norm(axis, axis=1), 1e-9)
     return ROS_FROM_SMPL @ matrix_from_rotvec(axis * (np.arctan2(sine, up[:, 1]) / sine)[:, None])

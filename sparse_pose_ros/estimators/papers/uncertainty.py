@@ -1,4 +1,4 @@
-"""From what a network says of its error, if anything, to a covariance that held on validation data."""
+"""The covariance of a pose: the network's own or a constant one, scaled to fit errors on validation data."""
 
 from dataclasses import dataclass
 
@@ -40,19 +40,20 @@ def absences(frames: Frame | Frames, needs: Needs) -> Array:
 
 
 def input_count(needs: Needs) -> int:
-    """The C of `lost_inputs`."""
+    """How many inputs `lost_inputs` tells apart."""
     return len(needs.sensors) + ("keypoints" in needs.signals) * (len(KEYPOINT_GROUPS) + 1)
 
 
 def lost_inputs(absent: Array, wanted: Array, needs: Needs) -> Array:
-    """(B, K, C) bool at the K `wanted` frames of windows of `absences` (B, T, A).
+    """(K, C) bool: which inputs are missing at the K `wanted` frames of `absences` (T, A).
 
-    The C inputs are each sensor and, with a camera, any keypoint of each group and all keypoints at once.
+    The C inputs are each sensor and, with a camera, each of KEYPOINT_GROUPS (missing if any of its keypoints
+    is) and the camera as a whole (missing if all keypoints are).
     """
-    sensors = absent[:, wanted, : len(needs.sensors)]
+    sensors = absent[wanted, : len(needs.sensors)]
     if "keypoints" not in needs.signals:
         return sensors
-    nearby = np.clip(wanted[:, None] + np.arange(-_BRIDGED, _BRIDGED + 1), 0, absent.shape[1] - 1)
-    unseen = absent[:, nearby, len(needs.sensors) :].all(axis=2)
+    nearby = np.clip(wanted[:, None] + np.arange(-_BRIDGED, _BRIDGED + 1), 0, len(absent) - 1)
+    unseen = absent[nearby, len(needs.sensors) :].all(axis=1)
     groups = np.logical_or.reduceat(unseen, _GROUP_STARTS, axis=-1)
     return np.concatenate([sensors, groups, unseen.all(axis=-1, keepdims=True)], axis=-1)

@@ -14,14 +14,14 @@ from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.benchmark import clip_rng
 from sparse_pose_ros.evaluation.measures import Errors, compare
-from sparse_pose_ros.evaluation.report.markdown import Row
-from sparse_pose_ros.evaluation.wear import Take
-from sparse_pose_ros.training.recipes.papers.conditions import (
+from sparse_pose_ros.evaluation.paper_conditions import (
     MEAN_OVER_SIGMA,
     MISPLACED,
     disturb,
     paper_takes,
 )
+from sparse_pose_ros.evaluation.report.markdown import Row
+from sparse_pose_ros.evaluation.wear import Take
 
 Clips = dict[str, Motion]
 

@@ -3,6 +3,8 @@ recipe: papers.aagc:AagcRecipe
 rate: 30
 window: {past: 5, future: 2}
 network: {widths: [16, 16, 32], input_dropout: 0.0, hidden_dropout: 0.0}
+loss: {longitudinal: true}
+augmentation: {mirror: true}
 batch: {size: 32, frames: 8, take: 48, pool: 1000, fresh: 2}
 training: {steps: 3000, learning_rate: 0.012, validate_every: 1000}
 presets:

@@ -2,6 +2,7 @@
 recipe: papers.birae:BiraeRecipe
 rate: 30
 window: {past: 12, future: 3}
+angular_rate: true  # false leaves the tilt alone as input
 network: {width: 80, head: 128, dropout: 0.2}
 loss: {beta: 0.5, rate: 0.1}
 batch: {size: 96, frames: 16, take: 64, pool: 1000, fresh: 5}

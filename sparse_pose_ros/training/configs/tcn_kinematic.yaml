@@ -2,7 +2,7 @@
 recipe: papers.tcn_kinematic:TcnRecipe
 rate: 30
 window: {past: 5, future: 2}
-network: {width: 48, blocks: 2, attention: 8, dropout: 0.0}
+network: {width: 48, blocks: 2, attention: 8, dropout: 0.0, decoder: attention}
 loss: {vertices: 0.01, keypoints: 1.0, pose: 0.2}
 batch: {size: 128, take: 48, pool: 1500, fresh: 4}
 training: {steps: 2400, learning_rate: 0.008, validate_every: 800}

@@ -40,6 +40,8 @@ class AagcRecipe(WindowedRecipe):
         if len(shape.widths) != len(self.outputs):
             raise InputError(f"{self.plugin.name} takes {len(self.outputs)} network.widths, one per stage.")
         self.network = Aagc(shape)
+        longitudinal = config.get("loss", {}).get("longitudinal", True)
+        self._weights = LONGITUDINAL_WEIGHTS if longitudinal else torch.ones(len(ESTIMATED))
 
     def targets(self, take: Take) -> dict[str, Array]:
         bones = true_bones(take)
@@ -51,7 +53,7 @@ class AagcRecipe(WindowedRecipe):
 
     def loss(self, batch: Batch) -> Tensor:
         *positions, bones = self.network(batch["features"], batch["wanted"])
-        weights = LONGITUDINAL_WEIGHTS.to(bones.device)
+        weights = self._weights.to(bones.device)
 
         def weighted(estimate: Tensor, truth: Tensor) -> Tensor:
             return (estimate - truth).square().sum(-1).mean((0, 1)) * weights

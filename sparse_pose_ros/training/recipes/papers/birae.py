@@ -9,15 +9,17 @@ from torch.nn import functional
 
 from sparse_pose_ros.body.rotations import Array, rotvec_from_matrix
 from sparse_pose_ros.estimators.papers.birae import POSE_OUTPUTS, Birae, BiraeTilt
-from sparse_pose_ros.estimators.papers.decoding import local_rotations
+from sparse_pose_ros.estimators.papers.decoding import joint_rotations
 from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.evaluation.paper_conditions import disturb
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss
-from sparse_pose_ros.training.recipes.papers.conditions import disturb
 from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, true_bones
 
 _RATES = 6 * 3
+_TILTS = [6 * sensor + axis for sensor in range(6) for axis in range(3)]
+"""Where the tilts stand among the features of `birae_tilt`."""
 
 
 class BiraeRecipe(WindowedRecipe):
@@ -29,9 +31,11 @@ class BiraeRecipe(WindowedRecipe):
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(config)
         self._shape = Shape(**config["network"])
-        self._tilt = self.plugin is BiraeTilt
-        self.inputs = 6 * (6 if self._tilt else 5)
-        self.network = BiRnn(self._shape, self.inputs, POSE_OUTPUTS + self._tilt * _RATES)
+        tilt = self.plugin is BiraeTilt
+        self._with_rates = tilt and config.get("angular_rate", True)
+        self.inputs = 6 * (6 if tilt else 5)
+        used = _TILTS if tilt and not self._with_rates else None
+        self.network = BiRnn(self._shape, self.inputs, POSE_OUTPUTS + self._with_rates * _RATES, used)
 
     def synthesise(self, excerpt: Excerpt, rng: np.random.Generator) -> Take:
         take = super().synthesise(excerpt, rng)
@@ -45,14 +49,14 @@ class BiraeRecipe(WindowedRecipe):
         return take
 
     def targets(self, take: Take) -> dict[str, Array]:
-        return {"pose": rotvec_from_matrix(local_rotations(true_bones(take))).reshape(-1, POSE_OUTPUTS)}
+        return {"pose": rotvec_from_matrix(joint_rotations(true_bones(take))).reshape(-1, POSE_OUTPUTS)}
 
     def example_inputs(self) -> dict[str, Tensor]:
         return super().example_inputs() | {"masks": torch.ones(2, self._shape.width)}
 
     def loss(self, batch: Batch) -> Tensor:
         features, truth = batch["features"], batch["pose"]
-        if self._tilt:
+        if self._with_rates:
             truth = torch.cat([truth, features.unflatten(2, (6, 6))[..., 3:].flatten(2)], dim=-1)
         masks = functional.dropout(features.new_ones(len(features), self._shape.width), self._shape.dropout)
         mean, deviation = self.network(features, batch["wanted"], masks)

@@ -7,8 +7,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.estimators.papers.decoding import local_rotations
-from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, Dip
+from sparse_pose_ros.estimators.papers.decoding import joint_rotations
+from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, USUAL_SMOOTHING, Dip
+from sparse_pose_ros.estimators.papers.smoothing import AccelerationFilter
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss
@@ -26,15 +27,21 @@ class DipRecipe(WindowedRecipe):
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(config)
+        self._smoothing = config.get("smoothing", USUAL_SMOOTHING)
         self._shape = Shape(**config["network"])
         self.network = BiRnn(self._shape, self.inputs, POSE_OUTPUTS + _ACCELERATIONS)
 
+    def features(self, take: Take) -> Array:
+        return AccelerationFilter(self._smoothing, self.needs.rate).apply(super().features(take))
+
     def targets(self, take: Take) -> dict[str, Array]:
-        return {"pose": local_rotations(true_bones(take)).reshape(-1, POSE_OUTPUTS)}
+        return {"pose": joint_rotations(true_bones(take)).reshape(-1, POSE_OUTPUTS)}
 
     def loss(self, batch: Batch) -> Tensor:
         features = batch["features"]
         acceleration = features.unflatten(2, (5, 12))[..., 9:].flatten(2)
         mean, deviation = self.network(functional.dropout(features, self._shape.dropout), batch["wanted"])
         truth = torch.cat([batch["pose"], acceleration], dim=-1)
-        return gaussian_loss(mean, deviation, truth, self.config["loss"]["beta"]).sum(-1).mean()
+        weights = self.config["loss"]
+        losses = gaussian_loss(mean, deviation, truth, weights["beta"]).mean((0, 1))
+        return losses[:POSE_OUTPUTS].sum() + weights.get("acceleration", 1.0) * losses[POSE_OUTPUTS:].sum()

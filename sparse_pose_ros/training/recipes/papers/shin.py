@@ -13,9 +13,9 @@ from sparse_pose_ros.estimators.papers.decoding import CHAINS
 from sparse_pose_ros.estimators.papers.features import KEYPOINT_FEATURES, KEYPOINT_GROUPS, face_forward
 from sparse_pose_ros.estimators.papers.shin import FusionNet, ImuNet, VideoNet, sees_keypoints
 from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.evaluation.paper_conditions import MISPLACED, add_camera_noise
 from sparse_pose_ros.evaluation.wear import Take, wear_sensors
 from sparse_pose_ros.training.recipe import Batch
-from sparse_pose_ros.training.recipes.papers.conditions import MISPLACED, add_camera_noise
 from sparse_pose_ros.training.recipes.papers.geometry import distance, joint_centres, rotation_angle
 from sparse_pose_ros.training.recipes.papers.shin_network import Shape, Shin, body
 from sparse_pose_ros.training.recipes.papers.windowed import WindowedRecipe, outage, true_bones

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
-from sparse_pose_ros.estimators.papers.features import KEYPOINT_FEATURES, KEYPOINTS, THIRTEEN_SENSORS
+from sparse_pose_ros.estimators.papers.features import DETECTED_JOINTS, KEYPOINT_FEATURES, THIRTEEN_SENSORS
 from sparse_pose_ros.estimators.papers.shin import USUAL_LENGTHS
 from sparse_pose_ros.training.recipes.papers.geometry import SIX_D_IDENTITY, matrix_from_six
 
@@ -20,7 +20,7 @@ _KEYPOINT_OF = {
     "shank": "ankle",
 }
 _NEAREST = [
-    KEYPOINTS.index(
+    DETECTED_JOINTS.index(
         next((sensor.replace(*pair) for pair in _KEYPOINT_OF.items() if pair[0] in sensor), sensor)
     )
     for sensor in THIRTEEN_SENSORS
@@ -151,7 +151,7 @@ class Shin(nn.Module):
     def __init__(self, shape: Shape, window: int, *, imu: bool, video: bool) -> None:
         super().__init__()
         self.imu = Unimodal(len(THIRTEEN_SENSORS), 6, window, shape) if imu else None
-        self.video = Unimodal(len(KEYPOINTS), 4, window, shape) if video else None
+        self.video = Unimodal(len(DETECTED_JOINTS), 4, window, shape) if video else None
         if imu and video:
             self.to_video, self.to_imu = (
                 nn.ModuleList(SpaceTime(shape) for _ in range(shape.layers)) for _ in range(2)

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
-from sparse_pose_ros.estimators.papers.features import KEYPOINT_GROUPS, KEYPOINTS
+from sparse_pose_ros.estimators.papers.features import DETECTED_JOINTS, KEYPOINT_GROUPS
 from sparse_pose_ros.estimators.papers.uncertainty import Spread, input_count
 from sparse_pose_ros.estimators.papers.windowed import Windowed
 from sparse_pose_ros.evaluation.measures import CHI_SQUARED_90, Errors, compare
@@ -59,7 +59,7 @@ def _without(take: Take, index: int) -> Take:
     if index < sensors:
         lose_sensor(frames, index)
     elif frames.keypoints is not None:
-        names = (*KEYPOINT_GROUPS, KEYPOINTS)[index - sensors]
+        names = (*KEYPOINT_GROUPS, DETECTED_JOINTS)[index - sensors]
         frames.keypoints[:, [JOINTS.index(name) for name in names]] = np.nan
     return take
 

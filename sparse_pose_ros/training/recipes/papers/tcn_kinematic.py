@@ -10,7 +10,7 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, bone_offsets, rest_joints
 from sparse_pose_ros.body.smpl import load_smpl
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.estimators.papers.decoding import local_rotations
+from sparse_pose_ros.estimators.papers.decoding import joint_rotations
 from sparse_pose_ros.estimators.papers.tcn_kinematic import TcnKinematic
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
@@ -40,7 +40,7 @@ class TcnRecipe(WindowedRecipe):
         self._smpl = load_smpl(path)
 
     def targets(self, take: Take) -> dict[str, Array]:
-        return {"pose": local_rotations(true_bones(take))}
+        return {"pose": joint_rotations(true_bones(take))}
 
     def example_inputs(self) -> dict[str, Tensor]:
         return {"features": super().example_inputs()["features"]}

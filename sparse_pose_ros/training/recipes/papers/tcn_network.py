@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from sparse_pose_ros.body.skeleton import ESTIMATED
+from sparse_pose_ros.errors import unknown_name
 from sparse_pose_ros.estimators.papers.decoding import lineage
 from sparse_pose_ros.training.recipes.papers.geometry import SIX_D_IDENTITY, matrix_from_six
 
@@ -15,6 +16,8 @@ DESCENDANTS = [
     [node for node, other in enumerate(ESTIMATED) if joint in lineage(other)[1:]] for joint in ESTIMATED
 ]
 """For each estimated joint, the estimated joints that it carries."""
+DECODERS = ("attention", "regression", "mlp")
+"""The paper's decoder, and those of its table 2: the same without attention, and a perceptron for all joints."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Shape:
     attention: int
     """Hidden size of each joint's attention."""
     dropout: float
+    decoder: str = "attention"
+    """One of DECODERS."""
 
 
 class Extractor(nn.Module):
@@ -84,25 +89,44 @@ class TcnNetwork(nn.Module):
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()
-        self.width = shape.width
+        if shape.decoder not in DECODERS:
+            raise unknown_name("decoder", shape.decoder, DECODERS)
+        self.width, self.decoder = shape.width, shape.decoder
         self.extractor = Extractor(shape.width)
         self.encoder = nn.Sequential(*(Block(shape.width, shape.dropout) for _ in range(shape.blocks)))
-        self.attention = SpatialAttention(shape.width, shape.attention)
-        self.regressors = nn.ModuleList(
-            nn.Linear(SENSORS * shape.width + 6 * len(carried), 6) for carried in DESCENDANTS
-        )
+        features = SENSORS * shape.width
+        if shape.decoder == "attention":
+            self.attention = SpatialAttention(shape.width, shape.attention)
+        if shape.decoder == "mlp":
+            self.mlp = nn.Sequential(
+                nn.Linear(features, 2 * shape.width),
+                nn.ReLU(),
+                nn.Linear(2 * shape.width, 6 * len(ESTIMATED)),
+            )
+        else:
+            self.regressors = nn.ModuleList(
+                nn.Linear(features + 6 * len(carried), 6) for carried in DESCENDANTS
+            )
         self.register_buffer("identity", SIX_D_IDENTITY, persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
         """(B, T, 60) to parent_from_joint (B, 1, 15, 3, 3)."""
         encoded = self.encoder(self.extractor(features)).mean(0)
         sensors = encoded.view(SENSORS, -1, self.width).transpose(0, 1)
-        interest = self.attention(sensors).to(sensors.dtype).unbind(-1)
+        if self.decoder == "mlp":
+            poses = self.mlp(sensors.flatten(1)).view(-1, len(ESTIMATED), 6)
+        else:
+            poses = self._leaves_first(sensors)
+        return matrix_from_six(poses + self.identity)[:, None]
+
+    def _leaves_first(self, sensors: Tensor) -> Tensor:
+        """Eqs. 11 and 12: each joint's 6-D pose (B, 15, 6), from (B, 5, width) and the joints that it carries."""
+        attended = [sensors] * len(ESTIMATED)
+        if self.decoder == "attention":
+            interests = self.attention(sensors).to(sensors.dtype).unbind(-1)
+            attended = [sensors * interest[..., None] for interest in interests]
         poses: dict[int, Tensor] = {}
-        for node in reversed(range(len(ESTIMATED))):  # Leaves first; eqs. 11 and 12.
-            attended = (sensors * interest[node][..., None]).flatten(1)
+        for node in reversed(range(len(ESTIMATED))):
             carried = [poses[other] for other in DESCENDANTS[node]]
-            poses[node] = self.regressors[node](torch.cat([attended, *carried], dim=-1))
-        return matrix_from_six(torch.stack([poses[node] for node in sorted(poses)], dim=1) + self.identity)[
-            :, None
-        ]
+            poses[node] = self.regressors[node](torch.cat([attended[node].flatten(1), *carried], dim=-1))
+        return torch.stack([poses[node] for node in sorted(poses)], dim=1)

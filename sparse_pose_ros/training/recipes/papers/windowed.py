@@ -16,11 +16,11 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.papers.windowed import Windowed
 from sparse_pose_ros.evaluation.corpus import Corpus, Excerpt
+from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, lose_sensor, wear_sensors
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipe import Batch, Recipe
-from sparse_pose_ros.training.recipes.papers.conditions import paper_takes
 from sparse_pose_ros.training.recipes.papers.spread import fit_spread, sampled_errors, unfitted_spread
 
 _WORN = CONDITIONS["worn"]
@@ -76,6 +76,10 @@ class WindowedRecipe(Recipe):
     def synthesise(self, excerpt: Excerpt, rng: np.random.Generator) -> Take:
         """Sensors on a moving body, with the paper's augmentation."""
         return wear_sensors(excerpt, self.needs, _WEAR[rng.integers(len(_WEAR))], rng)
+
+    def features(self, take: Take) -> Array:
+        """(T, F) the network's input."""
+        return self.plugin.features(take.frames)
 
     def prepare(self, windows: dict[str, Array]) -> dict[str, Array]:
         """Optional: what can only be done once the windows are cut."""
@@ -142,7 +146,7 @@ class WindowedRecipe(Recipe):
         )
         if self.needs.sensors and rng.random() < _LOST_SHARE:
             lose_sensor(take.frames, int(rng.integers(len(self.needs.sensors))), outage(length, rng))
-        return {"features": self.plugin.features(take.frames), **self.targets(take)}
+        return {"features": self.features(take), **self.targets(take)}
 
 
 def outage(length: int, rng: np.random.Generator) -> slice:
