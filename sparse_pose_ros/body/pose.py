@@ -7,11 +7,16 @@ from typing import TypeVar
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, PRIOR_COVARIANCE, all_joints, joint_indices
+from sparse_pose_ros.body.skeleton import (
+    ESTIMATED_JOINTS,
+    EXTRA_JOINTS,
+    PRIOR_COVARIANCE,
+    all_joints,
+    joint_indices,
+)
 
 CONTINUITY_LIMIT = 0.5
 """Seconds between two poses after which the later does not continue the earlier."""
-LONGEST_GAP = CONTINUITY_LIMIT
 
 PER_POSE = (
     "rotations", "covariance", "world_from_root", "position", "contacts", "extra_rotations", "extra_covariance",
@@ -80,6 +85,17 @@ AnyPoses = TypeVar("AnyPoses", Pose, Poses)
 def arrays_of(poses: Pose | Poses) -> dict[str, Array]:
     """Those fields of PER_POSE that are filled, by name."""
     return {name: values for name in PER_POSE if (values := getattr(poses, name)) is not None}
+
+
+def estimated_joints(poses: Pose | Poses) -> tuple[tuple[str, ...], Array, Array]:
+    """The names of the fifteen joints and then any extra ones, their rotations and their covariances."""
+    if poses.extra_rotations is None or poses.extra_covariance is None:
+        return ESTIMATED_JOINTS, poses.rotations, poses.covariance
+    return (
+        ESTIMATED_JOINTS + poses.extra_joints,
+        np.concatenate([poses.rotations, poses.extra_rotations], axis=-3),
+        np.concatenate([poses.covariance, poses.extra_covariance], axis=-3),
+    )
 
 
 def skeleton_rotations(poses: Pose | Poses) -> Array:

@@ -4,7 +4,6 @@ scipy's `Rotation` is too slow per call for a live frame, and importing it doubl
 to restart. The tests compare these functions with it.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -25,36 +24,47 @@ def _product_table() -> Array:
 
 
 MATRIX_FROM_PRODUCTS = _product_table()
-_PRODUCTS_FROM_MATRIX = (
-    MATRIX_FROM_PRODUCTS + MATRIX_FROM_PRODUCTS[np.arange(16).reshape(4, 4).T.ravel()]
-).T / 2
-"""Takes a rotation to 4 q qᵀ, less the identity."""
+
+
+def _stacked(rows: list[list[Array]]) -> Array:
+    """(..., M, N) from M rows of N entries (...)."""
+    entries = np.array(rows)
+    return np.ascontiguousarray(entries.transpose(*range(2, entries.ndim), 0, 1))
+
+
+def _normalised(vector: Array) -> Array:
+    return vector / np.sqrt(np.einsum("...i,...i->...", vector, vector))[..., None]
 
 
 def matrix_from_quaternion(quaternion: Array) -> Array:
     """(..., 4) of any non-zero length to (..., 3, 3)."""
-    flat = quaternion.reshape(-1, 4)
-    scaled = flat / np.einsum("ni,ni->n", flat, flat)[:, None]
-    products = np.einsum("ni,nj->nij", flat, scaled).reshape(-1, 16)
-    return (products @ MATRIX_FROM_PRODUCTS.astype(products.dtype)).reshape(*quaternion.shape[:-1], 3, 3)
+    w, x, y, z = quaternion.transpose(-1, *range(quaternion.ndim - 1))
+    ww, xx, yy, zz = w * w, x * x, y * y, z * z
+    wx, wy, wz, xy, xz, yz = w * x, w * y, w * z, x * y, x * z, y * z
+    rows = [
+        [ww + xx - yy - zz, 2 * (xy - wz), 2 * (xz + wy)],
+        [2 * (xy + wz), ww - xx + yy - zz, 2 * (yz - wx)],
+        [2 * (xz - wy), 2 * (yz + wx), ww - xx - yy + zz],
+    ]
+    return _stacked(rows) / (ww + xx + yy + zz)[..., None, None]
 
 
 def quaternion_from_matrix(matrix: Array) -> Array:
-    """(..., 3, 3) to unit (..., 4). The row of 4 q qᵀ with the largest diagonal entry is a multiple of q."""
-    outer = (matrix.reshape(-1, 9) @ _PRODUCTS_FROM_MATRIX).reshape(-1, 4, 4) + np.eye(4)
-    row = outer[np.arange(len(outer)), np.einsum("nii->ni", outer).argmax(axis=1)]
-    return (row / np.sqrt(np.einsum("ni,ni->n", row, row))[:, None]).reshape(*matrix.shape[:-2], 4)
+    """(..., 3, 3) to unit (..., 4).
 
-
-def one_quaternion(matrix: Array) -> list[float]:
-    """`quaternion_from_matrix` for one (3, 3), in plain floats: this runs for every pose."""
-    outer = matrix.ravel().dot(_PRODUCTS_FROM_MATRIX).tolist()
-    diagonal = outer[::5]
-    largest = diagonal.index(max(diagonal))
-    row = outer[4 * largest : 4 * largest + 4]
-    row[largest] += 1
-    length = math.hypot(*row)
-    return [value / length for value in row]
+    Every row of 4 q qᵀ is a multiple of q. The one with the largest diagonal entry is the most precise.
+    """
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.reshape(-1, 3, 3).transpose(1, 2, 0).astype(float)
+    outer = _stacked(
+        [
+            [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
+            [zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx],
+            [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
+            [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
+        ]
+    )
+    best = outer.diagonal(axis1=1, axis2=2).argmax(axis=1)
+    return _normalised(outer[np.arange(len(outer)), best]).reshape(*matrix.shape[:-2], 4)
 
 
 def matrix_from_rotvec(rotvec: ArrayLike) -> Array:
@@ -87,6 +97,11 @@ def about_axis(axis: int, angle: ArrayLike) -> Array:
 def heading_of(matrix: Array) -> Array:
     """The angle (...) of the turn about z that is nearest to each of (..., 3, 3)."""
     return np.arctan2(matrix[..., 1, 0] - matrix[..., 0, 1], matrix[..., 0, 0] + matrix[..., 1, 1])
+
+
+def wrap_angle(angle: Array) -> Array:
+    """The same angle, from -π to π."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 def inverse(matrix: Array) -> Array:

@@ -36,6 +36,11 @@ PRIOR_COVARIANCE = np.array(
 """(24, 3, 3) in rad²: how far off each joint may be while it is not estimated. Zero for ESTIMATED."""
 
 
+def are_extra_joints(names: object) -> bool:
+    """Whether `names` is a tuple of some of EXTRA_JOINTS, in their order."""
+    return isinstance(names, tuple) and names == tuple(name for name in EXTRA_JOINTS if name in names)
+
+
 def joint_indices(names: Sequence[str]) -> list[int]:
     """The indices into JOINTS of the named joints."""
     return [JOINTS.index(name) for name in names]

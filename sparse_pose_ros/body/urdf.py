@@ -7,18 +7,28 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, AXES, LIMITS, LINK_FROM_BONE
+from sparse_pose_ros.body.joint_angles import (
+    LINK_FROM_BONE,
+    JointNames,
+    angle_axes,
+    angle_limits,
+    angle_names,
+)
+from sparse_pose_ros.body.robot_state import Connection, fixed_connections, revolute_connections
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.shapes import COLOURS, Part, body_parts
-from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, PARENTS, bone_offsets
+from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, JOINTS, PARENTS
 
 # URDF demands both of a revolute joint. They are beyond any person, so that no tool clips the motion.
 _EFFORT_AND_VELOCITY = {"effort": "1000", "velocity": "100"}
 _TAPER_STEP = 0.1  # A cone is drawn as cylinders whose radii differ by at most this share.
 
 
-def human_urdf(joints: Array, prefix: str = "") -> str:
-    """The URDF of the body with T-pose `joints` (24, 3). Names of links, not of joints, take the `prefix`."""
+def human_urdf(joints: Array, prefix: str = "", joint_names: JointNames = ESTIMATED_JOINTS) -> str:
+    """The URDF of the body with T-pose `joints` (24, 3), in which the named joints move.
+
+    Names of links, not of joints, take the `prefix`.
+    """
     robot = Element("robot", name="human")
     for colour, rgb in COLOURS.items():
         SubElement(SubElement(robot, "material", name=colour), "color", rgba=_text((*rgb, 1)))
@@ -26,25 +36,12 @@ def human_urdf(joints: Array, prefix: str = "") -> str:
     for part in body_parts(joints):
         _add_visuals(links[part.joint], part)
 
-    offsets = bone_offsets(joints)
-    for joint, parent in enumerate(PARENTS[1:], start=1):
-        origin = LINK_FROM_BONE[parent] @ offsets[joint]
-        first, last = prefix + JOINTS[parent], prefix + JOINTS[joint]
-        if joint not in ESTIMATED:
-            _add_joint(robot, f"{JOINTS[joint]}_fixed", "fixed", first, last, origin)
-            continue
-        row = ESTIMATED.index(joint)
-        names = ANGLE_NAMES[3 * row : 3 * row + 3]
-        chain = [first, f"{prefix}{names[0]}_link", f"{prefix}{names[1]}_link", last]
-        for between in chain[1:3]:
-            SubElement(robot, "link", name=between)
-        for index, name in enumerate(names):
-            element = _add_joint(
-                robot, name, "revolute", chain[index], chain[index + 1], origin * (index == 0)
-            )
-            SubElement(element, "axis", xyz=_text(AXES[row, index]))
-            lower, upper = (repr(float(limit)) for limit in LIMITS[3 * row + index])
-            SubElement(element, "limit", _EFFORT_AND_VELOCITY, lower=lower, upper=upper)
+    fixed = {connection.child: connection for connection in fixed_connections(joints, joint_names)}
+    for name in JOINTS[1:]:
+        if name in fixed:
+            _add_joint(robot, "fixed", fixed[name], prefix)
+        else:
+            _add_revolute_joints(robot, joints, name, prefix)
     ElementTree.indent(robot)
     return '<?xml version="1.0"?>\n' + ElementTree.tostring(robot, encoding="unicode") + "\n"
 
@@ -59,7 +56,8 @@ def joints_of_urdf(urdf: str) -> Array:
         }
         joints = np.zeros((len(JOINTS), 3))
         for joint, parent in enumerate(PARENTS[1:], start=1):
-            name = ANGLE_NAMES[3 * ESTIMATED.index(joint)] if joint in ESTIMATED else f"{JOINTS[joint]}_fixed"
+            fixed = f"{JOINTS[joint]}_fixed"
+            name = fixed if fixed in origins else angle_names((JOINTS[joint],))[0]
             joints[joint] = joints[parent] + origins[name] @ LINK_FROM_BONE[parent]
     except (ElementTree.ParseError, KeyError) as error:
         raise ValueError(f"not the URDF of this package's human ({error})") from error
@@ -70,12 +68,26 @@ def _text(values: Iterable[float], digits: int = 12) -> str:
     return " ".join(f"{round(float(value), digits) + 0.0:.{digits}g}" for value in values)
 
 
-def _add_joint(robot: Element, name: str, kind: str, parent: str, child: str, origin: Array) -> Element:
-    joint = SubElement(robot, "joint", name=name, type=kind)
-    SubElement(joint, "parent", link=parent)
-    SubElement(joint, "child", link=child)
-    SubElement(joint, "origin", xyz=_text(origin), rpy="0 0 0")
+def _add_joint(robot: Element, kind: str, connection: Connection, prefix: str) -> Element:
+    joint = SubElement(robot, "joint", name=connection.name, type=kind)
+    SubElement(joint, "parent", link=prefix + connection.parent)
+    SubElement(joint, "child", link=prefix + connection.child)
+    SubElement(joint, "origin", xyz=_text(connection.origin), rpy="0 0 0")
     return joint
+
+
+def _add_revolute_joints(robot: Element, joints: Array, name: str, prefix: str) -> None:
+    """The three that stand for one joint of the body, and the two links between them."""
+    connections = revolute_connections(joints, (name,))
+    for connection in connections[:2]:
+        SubElement(robot, "link", name=prefix + connection.child)
+    for connection, axis, limits in zip(
+        connections, angle_axes((name,))[0], angle_limits((name,)), strict=True
+    ):
+        element = _add_joint(robot, "revolute", connection, prefix)
+        SubElement(element, "axis", xyz=_text(axis))
+        lower, upper = map(repr, limits.tolist())
+        SubElement(element, "limit", _EFFORT_AND_VELOCITY, lower=lower, upper=upper)
 
 
 def _add_visuals(link: Element, part: Part) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparse_pose_ros.body.pose import Pose, Poses, arrays_of
 from sparse_pose_ros.body.rotations import Array, inverse
-from sparse_pose_ros.body.skeleton import ESTIMATED, EXTRA_JOINTS, JOINTS
+from sparse_pose_ros.body.skeleton import ESTIMATED, EXTRA_JOINTS, JOINTS, are_extra_joints
 from sparse_pose_ros.errors import InputError
 
 _ROUNDING = 1e-3  # By which an entry of RᵀR may differ from the identity's.
@@ -25,7 +25,7 @@ def vet(poses: Pose | Poses) -> None:
 def vet_shapes(poses: Pose | Poses) -> None:
     """The first half of `vet`: the arrays that must be there are, and all have their shapes."""
     extra = poses.extra_joints
-    if not isinstance(extra, tuple) or extra != tuple(name for name in EXTRA_JOINTS if name in extra):
+    if not are_extra_joints(extra):
         raise PluginError(
             f"The estimator returned the extra_joints {extra!r}, not a tuple of some of "
             f"{', '.join(EXTRA_JOINTS)} in that order."

@@ -65,7 +65,7 @@ class Figure:
         for joint in (0, *ESTIMATED, *ANKLES):
             self._bones[joint].wxyz = quaternions[joint]
         if uncertainty:
-            cones = uncertainty_cones(pose.rotations, pose.covariance, joints)
+            cones = uncertainty_cones(pose, joints)
             self._cones.batched_positions = cones.tip.astype(np.float32)
             self._cones.batched_wxyzs = quaternion_from_matrix(cones.rotation).astype(np.float32)
             self._cones.batched_scales = cones.scale.astype(np.float32)

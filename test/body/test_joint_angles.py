@@ -5,8 +5,9 @@ from transforms3d.euler import euler2mat
 
 from sparse_pose_ros.body.joint_angles import (
     ANGLE_NAMES,
-    LIMITS,
-    angles_and_jacobian,
+    angle_jacobian,
+    angle_limits,
+    angle_names,
     angles_of,
     angles_with_covariance,
     link_rotations,
@@ -14,13 +15,14 @@ from sparse_pose_ros.body.joint_angles import (
 )
 from sparse_pose_ros.body.robot_state import full_covariance
 from sparse_pose_ros.body.rotations import about_axis, angle_between, matrix_from_rotvec
-from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, still_pose
+from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, EXTRA_JOINTS, still_pose
 
 STANDING = still_pose("n")[ESTIMATED]
+ALL = ESTIMATED_JOINTS + EXTRA_JOINTS
 
 
 def random_poses(count, seed=0):
-    return Rotation.random(count * 15, random_state=seed).as_matrix().reshape(count, 15, 3, 3)
+    return Rotation.random(count * len(ALL), random_state=seed).as_matrix().reshape(count, -1, 3, 3)
 
 
 def test_zero_is_standing_with_arms_hanging():
@@ -29,9 +31,9 @@ def test_zero_is_standing_with_arms_hanging():
 
 def test_any_rotation_comes_back_from_its_angles_which_keep_their_limits():
     rotations = random_poses(300)
-    angles = angles_of(rotations)
-    np.testing.assert_allclose(rotations_from_angles(angles), rotations, atol=1e-9)
-    assert (angles >= LIMITS[:, 0]).all() and (angles <= LIMITS[:, 1]).all()
+    angles, (lower, upper) = angles_of(rotations, ALL), angle_limits(ALL).T
+    np.testing.assert_allclose(rotations_from_angles(angles, ALL), rotations, atol=1e-9)
+    assert (angles >= lower).all() and (angles <= upper).all()
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -40,7 +42,7 @@ def test_gimbal_lock_still_gives_the_right_rotation(sign):
     angles[:, 1::3] = sign * np.pi / 2
     rotations = rotations_from_angles(angles).astype(np.float32)
     found, covariance = angles_with_covariance(rotations, np.eye(3) * 0.01)
-    assert np.degrees(angle_between(rotations_from_angles(found), rotations)).max() < 0.2
+    assert np.degrees(angle_between(rotations_from_angles(found), rotations)).max() < 0.001
     assert np.isfinite(covariance).all()
 
 
@@ -61,6 +63,25 @@ def test_bending_is_positive_flexion_and_nothing_else(joint, axis, sign):
     np.testing.assert_allclose(angles_of(rotations), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("angle", "along", "toward"),  # In the T-pose of the left side: x is outward, y up and z forward.
+    [
+        ("wrist_flexion", (1, 0, 0), (0, -1, 0)),  # The fingers go the way the palm faces.
+        ("wrist_deviation", (1, 0, 0), (0, 0, 1)),  # The fingers go toward the thumb.
+        ("wrist_twist", (0, 0, 1), (0, -1, 0)),  # The thumb goes the way the palm faces.
+        ("ankle_flexion", (0, 0, 1), (0, 1, 0)),  # The toes go up.
+        ("ankle_eversion", (0, -1, 0), (1, 0, 0)),  # The sole turns outward.
+        ("ankle_rotation", (0, 0, 1), (1, 0, 0)),  # The toes go outward.
+    ],
+)
+def test_wrists_and_ankles_turn_as_their_angles_are_named(angle, along, toward):
+    for side, mirror in (("left", np.array([1, 1, 1])), ("right", np.array([-1, 1, 1]))):
+        names = (f"{side}_{angle.partition('_')[0]}",)
+        angles = np.pi / 2 * np.equal(angle_names(names), f"{side}_{angle}")
+        turned = rotations_from_angles(angles, names)[0] @ (mirror * along)
+        np.testing.assert_allclose(turned, mirror * toward, atol=1e-12)
+
+
 def test_the_trunk_uses_intrinsic_y_x_z_angles_as_transforms3d_has_them():
     angles = np.zeros(45)
     first = ANGLE_NAMES.index("spine1_flexion")
@@ -70,10 +91,10 @@ def test_the_trunk_uses_intrinsic_y_x_z_angles_as_transforms3d_has_them():
 
 
 def test_the_jacobian_matches_finite_differences():
-    rotations = rotations_from_angles(np.random.default_rng(1).uniform(-0.7, 0.7, (40, 45)))
-    angles, jacobian = angles_and_jacobian(rotations)
+    angles = np.random.default_rng(1).uniform(-0.7, 0.7, (40, 3 * len(ALL)))
+    rotations, jacobian = rotations_from_angles(angles, ALL), angle_jacobian(angles, ALL)
     for axis, step in enumerate(np.eye(3) * 1e-7):
-        change = (angles_of(rotations @ matrix_from_rotvec(step)) - angles).reshape(40, 15, 3) / 1e-7
+        change = (angles_of(rotations @ matrix_from_rotvec(step), ALL) - angles).reshape(40, -1, 3) / 1e-7
         np.testing.assert_allclose(jacobian[..., axis], change, atol=1e-3)
 
 

@@ -30,12 +30,6 @@ def test_rotation_vectors_are_scipys_from_nothing_to_almost_half_a_turn():
     assert rotations.matrix_from_rotvec(np.empty((0, 3))).shape == (0, 3, 3)
 
 
-def test_one_quaternion_is_that_of_many():
-    matrices = np.concatenate([RANDOM.as_matrix(), Rotation.from_rotvec(np.pi * np.eye(3)).as_matrix()])
-    singly = [rotations.one_quaternion(matrix) for matrix in matrices]
-    np.testing.assert_allclose(singly, rotations.quaternion_from_matrix(matrices), atol=1e-14)
-
-
 def test_the_angle_between_rotations_is_the_size_of_their_difference():
     a, b = RANDOM[:120], RANDOM[120:]
     np.testing.assert_allclose(

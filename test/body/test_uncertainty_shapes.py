@@ -2,39 +2,45 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED_JOINTS,
+    EXTRA_JOINTS,
     JOINTS,
     PARENTS,
-    all_joints,
     global_from_local,
+    joint_indices,
     joint_positions,
     rest_joints,
 )
 from sparse_pose_ros.body.uncertainty_shapes import LIMBS, uncertainty_cones, unit_cone
 
-ROTATIONS = Rotation.random(15, random_state=1).as_matrix()
+NAMES = ESTIMATED_JOINTS + EXTRA_JOINTS
+ROTATIONS = Rotation.random(len(NAMES), random_state=1).as_matrix()
+
+
+def cones_with(covariance):
+    pose = Pose(0.0, ROTATIONS[:15], covariance[:15], world_from_root=ROTATIONS[0], extra_joints=EXTRA_JOINTS)
+    pose.extra_rotations, pose.extra_covariance = ROTATIONS[15:], covariance[15:]
+    return uncertainty_cones(pose, rest_joints())
 
 
 def cones_of(sigma_degrees):
-    return uncertainty_cones(
-        ROTATIONS, np.tile(np.eye(3), (15, 1, 1)) * np.radians(sigma_degrees) ** 2, rest_joints()
-    )
+    return cones_with(np.tile(np.eye(3), (len(NAMES), 1, 1)) * np.radians(sigma_degrees) ** 2)
 
 
-@pytest.mark.parametrize("limb", LIMBS)
+@pytest.mark.parametrize("limb", LIMBS + EXTRA_JOINTS)
 def test_a_cone_holds_nine_in_ten_sampled_bones(limb):
     random = np.random.default_rng(0)
-    root = Rotation.random(15, random_state=2).as_matrix() * np.radians([10, 5, 2])
-    cones = uncertainty_cones(ROTATIONS, root @ root.swapaxes(1, 2), rest_joints())
+    root = Rotation.random(len(NAMES), random_state=2).as_matrix() * np.radians([10, 5, 2])
+    cones = cones_with(root @ root.swapaxes(1, 2))
 
-    row, index = ESTIMATED_JOINTS.index(limb), LIMBS.index(limb)
-    sampled = np.tile(ROTATIONS, (3000, 1, 1, 1))
-    sampled[:, row] = ROTATIONS[row] @ matrix_from_rotvec(random.normal(size=(3000, 3)) @ root[row].T)
-    ends = joint_positions(global_from_local(all_joints(sampled)), rest_joints())[
-        :, PARENTS.index(JOINTS.index(limb))
-    ]
+    joint, index = JOINTS.index(limb), cones.limbs.index(limb)
+    sampled = np.tile(np.eye(3), (3000, len(JOINTS), 1, 1))
+    sampled[:, joint_indices(NAMES)] = ROTATIONS
+    sampled[:, joint] @= matrix_from_rotvec(random.normal(size=(3000, 3)) @ root[NAMES.index(limb)].T)
+    ends = joint_positions(global_from_local(sampled), rest_joints())[:, PARENTS.index(joint)]
     x, y, z = ((ends - cones.tip[index]) @ cones.rotation[index] / cones.scale[index]).T
     assert np.mean(np.hypot(x, y) < z) == pytest.approx(0.9, abs=0.025)
 

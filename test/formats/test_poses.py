@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, rotations_from_angles
-from sparse_pose_ros.body.pose import Poses, arrays_of
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angle_names, rotations_from_angles
+from sparse_pose_ros.body.pose import Poses, arrays_of, skeleton_rotations
 from sparse_pose_ros.body.rotations import matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import (
+    EXTRA_JOINTS,
     JOINTS,
     ROS_FROM_SMPL,
-    all_joints,
     global_from_local,
     joint_positions,
     rest_joints,
@@ -21,15 +21,15 @@ from sparse_pose_ros.formats.poses.files import check_poses_path, read_poses, wr
 
 TICKS = np.r_[0:6, 36:40]
 """With a gap of half a second."""
-SPEEDS = np.random.default_rng(0).uniform(-1, 1, 45)
-ANGLES = 0.1 + TICKS[:, None] / 60 * SPEEDS
+SPEEDS = np.random.default_rng(0).uniform(-1, 1, 57)
+ANGLES = 0.1 + TICKS[:, None] / 60 * SPEEDS[:45]
 SIGMA = 0.05
 
 
-@pytest.fixture
-def poses():
+@pytest.fixture(params=[(), EXTRA_JOINTS[2:], EXTRA_JOINTS], ids=["usual", "ankles", "wrists and ankles"])
+def poses(request):
     random, count = np.random.default_rng(1), len(TICKS)
-    return Poses(
+    poses = Poses(
         1.7e9 + TICKS / 60,
         rotations_from_angles(ANGLES),
         np.tile(SIGMA**2 * np.eye(3), (count, 15, 1, 1)),
@@ -38,10 +38,27 @@ def poses():
         random.uniform(0, 1, (count, 2)),
         rest_joints(1.6),
     )
+    if extra := request.param:
+        poses.extra_joints = extra
+        poses.extra_rotations = rotations_from_angles(angles_in(poses)[:, 45:], extra)
+        poses.extra_covariance = np.tile((2 * SIGMA) ** 2 * np.eye(3), (count, len(extra), 1, 1))
+    return poses
+
+
+def names_in(poses):
+    return [*ANGLE_NAMES, *angle_names(poses.extra_joints)]
+
+
+def speeds_in(poses):
+    return SPEEDS[: len(names_in(poses))]
+
+
+def angles_in(poses):
+    return 0.1 + TICKS[:, None] / 60 * speeds_in(poses)
 
 
 def world_joints(poses):
-    bones = global_from_local(all_joints(poses.rotations, poses.world_from_root))
+    bones = global_from_local(skeleton_rotations(poses))
     return joint_positions(bones, poses.joints) + poses.position[:, None]
 
 
@@ -57,9 +74,10 @@ def test_npz_has_the_documented_arrays_and_reads_back(tmp_path, poses):
             "joints": (24, 3),
             "rotation_covariance": (10, 24, 3, 3),
             "foot_contacts": (10, 2),
-        }
+        } | ({"extra_joints": (len(poses.extra_joints),)} if poses.extra_joints else {})
         assert np.linalg.eigvalsh(arrays["rotation_covariance"]).min() > 1e-3
     read = read_poses(tmp_path / "out.npz")
+    assert read.extra_joints == poses.extra_joints
     for name in ("time", "joints", *arrays_of(poses)):
         np.testing.assert_allclose(getattr(read, name), getattr(poses, name), rtol=0, atol=1e-6)
 
@@ -69,7 +87,7 @@ def test_poses_are_read_as_motion_that_holds_still_in_gaps(tmp_path, poses, suff
     write_poses(tmp_path / f"out{suffix}", poses, 60)
     motion = read_motion(tmp_path / f"out{suffix}")
     assert (motion.rate, len(motion.poses)) == (60, 40)
-    local = all_joints(poses.rotations, poses.world_from_root)
+    local = skeleton_rotations(poses)
     np.testing.assert_allclose(matrix_from_rotvec(motion.poses[TICKS]), local, atol=1e-4)
     np.testing.assert_allclose(motion.trans[[*TICKS, 35]], poses.position[[*range(10), 5]], atol=1e-4)
     np.testing.assert_allclose(motion.joints, poses.joints, atol=1e-4)
@@ -91,9 +109,12 @@ def test_csv_has_each_angle_and_its_sigma(tmp_path, poses):
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     np.testing.assert_allclose([float(row["time"]) for row in rows], poses.time, rtol=0, atol=1e-6)
     np.testing.assert_allclose(
-        [[float(row[name]) for name in ANGLE_NAMES] for row in rows], ANGLES, atol=1e-6
+        [[float(row[name]) for name in names_in(poses)] for row in rows], angles_in(poses), atol=1e-6
     )
     assert float(rows[0]["left_knee_flexion_sigma"]) == pytest.approx(SIGMA / np.cos(0.1), abs=1e-6)
+    assert list(rows[0])[1::2] == names_in(poses)
+    if poses.extra_joints:
+        assert float(rows[0]["left_ankle_eversion_sigma"]) == pytest.approx(2 * SIGMA, abs=1e-6)
 
 
 def test_an_independent_reader_finds_the_live_topics_in_the_bag(tmp_path, poses):
@@ -114,18 +135,31 @@ def test_an_independent_reader_finds_the_live_topics_in_the_bag(tmp_path, poses)
     states, bodies = topics["/joint_states"], topics["/body_pose"]
     stamps = [state.header.stamp.sec + state.header.stamp.nanosec / 1e9 for state in states]
     np.testing.assert_allclose(stamps, poses.time, rtol=0, atol=1e-6)
-    np.testing.assert_allclose([state.position for state in states], ANGLES, atol=1e-9)
-    np.testing.assert_allclose([states[index].velocity for index in (5, 6)], [SPEEDS, 0 * SPEEDS], atol=1e-4)
+    np.testing.assert_allclose([state.position for state in states], angles_in(poses), atol=1e-9)
+    np.testing.assert_allclose(
+        [states[index].velocity for index in (5, 6)], np.outer([1, 0], speeds_in(poses)), atol=1e-4
+    )
     assert bodies[4].epoch == bodies[5].epoch != bodies[6].epoch
     np.testing.assert_allclose(bodies[3].rotations, poses.rotations[3].ravel())
-    covariance = np.reshape(topics["/joint_states_with_covariance"][0].covariance, (45, 45))
+    covariance = np.reshape(topics["/joint_states_with_covariance"][0].covariance, [len(names_in(poses))] * 2)
     assert covariance[1, 1] == pytest.approx(SIGMA**2)
+    assert states[0].name == names_in(poses)
+    assert all(f'name="{name}"' in topics["/robot_description"][0].data for name in names_in(poses))
+    assert ("/body_pose_extended" in topics) == bool(poses.extra_joints)
+    if poses.extra_joints:
+        extended = topics["/body_pose_extended"][3]
+        assert tuple(extended.extra_joints) == poses.extra_joints
+        np.testing.assert_allclose(extended.pose.rotations, poses.rotations[3].ravel())
+        np.testing.assert_allclose(extended.extra_rotations, poses.extra_rotations[3].ravel())
+        assert covariance[-2, -2] == pytest.approx((2 * SIGMA) ** 2)
 
     assert {each.header.stamp.nanosec for each in topics["/tf"][3].transforms} == {
         states[3].header.stamp.nanosec
     }
     frames = {"odom": (Rotation.identity(), np.zeros(3))}
-    for each in (*topics["/tf"][-1].transforms, *topics["/tf_static"][0].transforms):
+    waiting = [*topics["/tf"][-1].transforms, *topics["/tf_static"][0].transforms]
+    assert len({each.child_frame_id for each in waiting}) == len(waiting)
+    for each in waiting:
         (turn, place), shift, q = (
             frames[each.header.frame_id],
             each.transform.translation,
@@ -152,7 +186,12 @@ def test_bad_paths_and_bad_poses_leave_nothing_behind(tmp_path, poses):
 def test_newer_and_damaged_files_are_named(tmp_path, poses):
     write_poses(tmp_path / "out.npz", poses, 60)
     arrays = dict(np.load(tmp_path / "out.npz"))
-    for change, cause in (({"format_version": 2}, "Upgrade"), ({"trans": np.zeros(3)}, "'trans' should be")):
+    for change, cause in (
+        ({"format_version": 2}, "Upgrade"),
+        ({"trans": np.zeros(3)}, "'trans' should be"),
+        ({"extra_joints": ["left_toe"]}, "'extra_joints' should be"),
+        ({"extra_joints": 3}, "'extra_joints' should be"),
+    ):
         np.savez(tmp_path / "out.npz", **arrays | change)
         with pytest.raises(InputError, match=cause):
             read_poses(tmp_path / "out.npz")

@@ -1,14 +1,17 @@
 """Poses as an mcap bag with the live topics, written through rosbags. No ROS is needed."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
-from sparse_pose_ros.formats.poses.messages import TOPICS, PoseMessages, message_types, nanoseconds
+from sparse_pose_ros.formats.poses.bag_types import message_library, message_types
+from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages, StateMessages
 
 _LATCHED = ("/robot_description", "/tf_static")
 _LAST_STAMP = 2**31 - 1
@@ -26,13 +29,41 @@ def write(path: Path, poses: Poses, rate: float) -> None:
         writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
         writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         with writer:
-            connections = {
-                topic: writer.add_connection(topic, kind, typestore=store, offered_qos_profiles=[_qos(topic)])
-                for topic, kind in TOPICS.items()
-            }
-            for topic, time, data in PoseMessages(store).of(poses):
-                writer.write(connections[topic], nanoseconds(time), data)
+            connections = {}
+            for topic, nanoseconds, message in _messages(message_library(store), poses):
+                kind = message.__msgtype__
+                if topic not in connections:
+                    connections[topic] = writer.add_connection(
+                        topic, kind, typestore=store, offered_qos_profiles=[_qos(topic)]
+                    )
+                writer.write(connections[topic], nanoseconds, bytes(store.serialize_cdr(message, kind)))
         next(folder.glob("*.mcap")).replace(scratch)
+
+
+def _messages(library: MessageLibrary, poses: Poses) -> Iterator[tuple[str, int, Any]]:
+    """What the estimator and body_publisher nodes would publish: topic, time in nanoseconds, and message."""
+    assert poses.joints is not None
+    body, state = PoseMessages(library), StateMessages(library, poses.joints)
+    stamp = library.new("builtin_interfaces/msg/Time")
+    epoch, last_time = 0, -float("inf")
+    for index in range(len(poses)):
+        pose = poses[index]
+        if not 0 < pose.time - last_time <= CONTINUITY_LIMIT:
+            epoch += 1
+        last_time = pose.time
+        nanoseconds = int(pose.time) * 10**9 + round(pose.time % 1 * 1e9)
+        stamp.sec, stamp.nanosec = divmod(nanoseconds, 10**9)
+        body.update(pose, stamp, epoch)
+        state.update(pose, stamp, epoch)
+        if index == 0:
+            yield "/robot_description", nanoseconds, state.description()
+            yield "/tf_static", nanoseconds, state.static_transforms()
+        if pose.extra_joints:
+            yield "/body_pose" + EXTENDED, nanoseconds, body.extended
+        yield "/body_pose", nanoseconds, body.plain
+        yield "/joint_states", nanoseconds, state.joint_state
+        yield "/joint_states_with_covariance", nanoseconds, state.joint_state_with_covariance()
+        yield "/tf", nanoseconds, state.transforms()
 
 
 def _qos(topic: str) -> Qos:

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.pose import Poses, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import JOINTS, PARENTS, ROS_FROM_SMPL, bone_offsets
 from sparse_pose_ros.formats.common.atomic import atomic_path
-from sparse_pose_ros.formats.poses.parts import even_frames, in_parts, local_rotations
+from sparse_pose_ros.formats.poses.parts import even_frames, in_parts
 
 _CENTIMETRES = 100
 _ORDER = "ZXY"
@@ -49,7 +49,7 @@ def write(path: Path, poses: Poses, rate: float) -> None:
         warnings.filterwarnings("ignore", "Gimbal lock")  # The angles still give the right rotation.
         file.write("\n".join(header) + "\n")
         for part in in_parts(len(frames)):
-            local = local_rotations(poses, frames[part])[:, _order()]
+            local = skeleton_rotations(poses.part(frames[part]))[:, _order()]
             local[:, 0] = ROS_FROM_SMPL.T @ local[:, 0]
             angles = Rotation.from_matrix(local.reshape(-1, 3, 3)).as_euler(_ORDER, degrees=True)
             position = poses.position[frames[part]] @ ROS_FROM_SMPL * _CENTIMETRES

@@ -1,141 +1,150 @@
-"""The live topics' messages for stored poses, serialised by rosbags."""
+"""What the live topics say about a pose. The nodes and the bag writer both build their messages here.
 
-import struct
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+rclpy and rosbags each have their own message classes with the same fields, so the caller supplies them.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosbags.typesys.store import Typestore
 
 from sparse_pose_ros.body import robot_state
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_with_covariance
-from sparse_pose_ros.body.pose import LONGEST_GAP, Pose, Poses
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angle_covariance, angle_names, angles_of
+from sparse_pose_ros.body.pose import Pose, estimated_joints
+from sparse_pose_ros.body.robot_state import WORLD_FRAME, Connection
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, JOINTS
 from sparse_pose_ros.body.urdf import human_urdf
-from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.poses.parts import in_parts
 
-TOPICS = {
-    "/robot_description": "std_msgs/msg/String",
-    "/tf_static": "tf2_msgs/msg/TFMessage",
-    "/body_pose": "sparse_pose_ros/msg/BodyPose",
-    "/joint_states": "sensor_msgs/msg/JointState",
-    "/joint_states_with_covariance": "sparse_pose_ros/msg/JointStateWithCovariance",
-    "/tf": "tf2_msgs/msg/TFMessage",
-}
-
-_PACKAGE = Path(__file__).resolve().parents[2]
-_USED = ("builtin_interfaces", "std_msgs", "geometry_msgs", "sensor_msgs", "tf2_msgs", "sparse_pose_ros")
+EXTENDED = "_extended"
+"""Added to the name of a topic of BodyPose, it names the topic of the same poses as ExtendedBodyPose."""
 
 
-def message_types() -> Typestore:
-    """ROS 2's standard messages and this package's, from the copy in the wheel or else from the checkout."""
-    store = get_typestore(Stores.ROS2_JAZZY)
-    for folder in (_PACKAGE / "msg_definitions", _PACKAGE.parent / "msg"):
-        if files := sorted(folder.glob("*.msg")):
-            for file in files:
-                store.register(
-                    get_types_from_msg(file.read_text("utf-8"), f"sparse_pose_ros/msg/{file.stem}")
-                )
-            return store
-    raise InputError(f"This installation lacks the message definitions, {_PACKAGE / 'msg_definitions'}.")
+class MessageLibrary(NamedTuple):
+    """The two things in which rclpy and rosbags differ."""
+
+    new: Callable[[str], Any]
+    """An empty message of a type such as `sensor_msgs/msg/JointState`."""
+    doubles: Callable[[Array], Any]
+    """An array's numbers as the value of a float64[] field."""
 
 
-def nanoseconds(time: float) -> int:
-    """A time as a bag counts it."""
-    return int(time) * 10**9 + round(time % 1 * 1e9)
+def _set_vector(field: Any, values: Array) -> None:
+    field.x, field.y, field.z = values.tolist()
+
+
+def _set_quaternion(field: Any, values: Sequence[float]) -> None:
+    field.w, field.x, field.y, field.z = values
 
 
 class PoseMessages:
-    """Makes what the estimator and body_publisher nodes would publish."""
+    """The messages of `body_pose` and its extended twin. They are written anew by each `update`."""
 
-    def __init__(self, store: Typestore) -> None:
-        self._store = store
-        self._make: dict[str, Any] = {
-            name.rpartition("/")[2]: kind for name, kind in store.types.items() if name.startswith(_USED)
-        }
+    def __init__(self, library: MessageLibrary, prefix: str = "") -> None:
+        self._doubles = library.doubles
+        self.extended = library.new("sparse_pose_ros/msg/ExtendedBodyPose")
+        self.plain = self.extended.pose
+        self.plain.header.frame_id = prefix + WORLD_FRAME
 
-    def of(self, poses: Poses) -> Iterator[tuple[str, float, bytes]]:
-        """Each message's topic, time and bytes, for poses whose optional fields are all filled."""
-        assert poses.joints is not None
-        make, start = self._make, float(poses.time[0])
-        fixed = robot_state.fixed_translations(poses.joints)
-        unturned = np.tile([0.0, 0.0, 0.0, 1.0], (len(fixed), 1))
-        static = _Transforms(self._store, make, robot_state.FIXED_LINKS)
-        moving = _Transforms(self._store, make, robot_state.MOVING_LINKS)
-        yield "/robot_description", start, self._bytes(make["String"](human_urdf(poses.joints)))
-        yield "/tf_static", start, static.serialised(start, fixed, unturned)
-        translations = robot_state.moving_translations(poses.joints)
-        epoch, last_time, last_angles = 0, -np.inf, np.zeros(len(ANGLE_NAMES))
-        for pose, angles, blocks, turns in _robot_states(poses):
-            if 0 < pose.time - last_time <= LONGEST_GAP:
-                velocities = robot_state.angle_velocities(last_angles, angles, pose.time - last_time)
-            else:
-                epoch, velocities = epoch + 1, np.zeros(len(angles))
-            last_time, last_angles, translations[0] = pose.time, angles, pose.position
-            state = make["JointState"](
-                self._header(pose.time, ""), ANGLE_NAMES, angles, velocities, np.empty(0)
-            )
-            uncertain = make["JointStateWithCovariance"](state, robot_state.full_covariance(blocks).ravel())
-            yield "/body_pose", pose.time, self._bytes(self._body_pose(pose, turns[0], epoch))
-            yield "/joint_states", pose.time, self._bytes(state)
-            yield "/joint_states_with_covariance", pose.time, self._bytes(uncertain)
-            yield "/tf", pose.time, moving.serialised(pose.time, translations, turns)
+    def update(self, pose: Pose, stamp: Any, epoch: int) -> None:
+        """Describe a pose whose root, position and contacts are given."""
+        assert pose.world_from_root is not None and pose.position is not None
+        plain, extended = self.plain, self.extended
+        plain.header.stamp, plain.epoch = stamp, epoch
+        _set_vector(plain.root.position, pose.position)
+        _set_quaternion(plain.root.orientation, robot_state.root_quaternion(pose.world_from_root).tolist())
+        plain.rotations[:] = pose.rotations.ravel()
+        plain.covariance[:] = pose.covariance.ravel()
+        plain.foot_contacts[:] = pose.contacts
+        plain.rest_joints = self._optional(pose.joints)
+        extended.extra_joints = list(pose.extra_joints)
+        extended.extra_rotations = self._optional(pose.extra_rotations)
+        extended.extra_covariance = self._optional(pose.extra_covariance)
 
-    def _bytes(self, message: Any) -> bytes:
-        return bytes(self._store.serialize_cdr(message, message.__msgtype__))
-
-    def _header(self, time: float, frame: str) -> Any:
-        return self._make["Header"](self._make["Time"](*divmod(nanoseconds(time), 10**9)), frame)
-
-    def _body_pose(self, pose: Pose, root: Array, epoch: int) -> Any:
-        make = self._make
-        position, rotations, covariance, contacts, joints = (
-            np.asarray(values, dtype=float).ravel()
-            for values in (pose.position, pose.rotations, pose.covariance, pose.contacts, pose.joints)
-        )
-        return make["BodyPose"](
-            header=self._header(pose.time, robot_state.WORLD_FRAME),
-            epoch=epoch,
-            root=make["Pose"](make["Point"](*position.tolist()), make["Quaternion"](*root.tolist())),
-            rotations=rotations,
-            covariance=covariance,
-            foot_contacts=contacts,
-            rest_joints=joints,
-        )
+    def _optional(self, values: Array | None) -> Any:
+        return self._doubles(np.empty(0) if values is None else values)
 
 
-def _robot_states(poses: Poses) -> Iterator[tuple[Pose, Array, Array, Array]]:
-    """Each pose with its angles, their covariances, and the quaternions of the moving links."""
-    assert poses.world_from_root is not None
-    for part in in_parts(len(poses)):
-        angles, blocks = angles_with_covariance(poses.rotations[part], poses.covariance[part])
-        root = robot_state.root_quaternion(poses.world_from_root[part])
-        turns = np.concatenate([root[:, None], robot_state.angle_quaternions(angles)], axis=1)
-        yield from zip(map(poses.__getitem__, range(len(poses))[part]), angles, blocks, turns, strict=True)
+class StateMessages:
+    """The body as a robot: its URDF, and the joint states and transforms of the pose last given to `update`.
 
+    The body has the T-pose `joints` (24, 3). A message is valid until the next `update`.
+    """
 
-class _Transforms:
-    """A TFMessage that is serialised once and then only filled in: its many objects are slow to make."""
+    def __init__(self, library: MessageLibrary, joints: Array, prefix: str = "") -> None:
+        self._library, self._joints, self._prefix = library, joints, prefix
+        self._uncertain = library.new("sparse_pose_ros/msg/JointStateWithCovariance")
+        self.joint_state = self._uncertain.state
+        self._pose: Pose | None = None
+        self._epoch = 0
+        self._angles = self._covariance = np.empty(0)
+        self._articulate(ESTIMATED_JOINTS)
 
-    def __init__(self, store: Typestore, make: dict[str, Any], links: list[tuple[str, str]]) -> None:
-        stamp = make["Time"](0, 0)
-        transforms: list[Any] = []
-        zero = make["Transform"](make["Vector3"](0.0, 0.0, 0.0), make["Quaternion"](0.0, 0.0, 0.0, 0.0))
-        lengths = []
-        for parent, child in [*links, ("", "")]:
-            data = store.serialize_cdr(make["TFMessage"](transforms), TOPICS["/tf"], little_endian=True)
-            lengths.append(len(data))
-            transforms.append(make["TransformStamped"](make["Header"](stamp, parent), child, zero))
-        # Each transform begins with its stamp, and ends with its seven numbers.
-        self._data = np.frombuffer(data, dtype=np.uint8).copy()
-        self._stamps = np.add.outer(lengths[:-1], np.arange(8))
-        self._numbers = np.add.outer(lengths[1:], np.arange(-7 * 8, 0))
+    def is_new(self, pose: Pose, epoch: int) -> bool:
+        """Whether the pose is later than the last one, or begins another epoch."""
+        return self._pose is None or epoch != self._epoch or pose.time > self._pose.time
 
-    def serialised(self, time: float, translations: Array, quaternions: Array) -> bytes:
-        stamp = struct.pack("<iI", *divmod(nanoseconds(time), 10**9))
-        self._data[self._stamps] = np.frombuffer(stamp, dtype=np.uint8)
-        self._data[self._numbers] = np.hstack([translations, quaternions]).astype("<f8").view(np.uint8)
-        return self._data.tobytes()
+    def update(self, pose: Pose, stamp: Any, epoch: int) -> None:
+        """Describe a pose that `is_new`. Velocities are zero in an epoch's first pose, and in a joint's."""
+        names, rotations, self._covariance = estimated_joints(pose)
+        angles = angles_of(rotations, names)
+        velocities = np.zeros(len(angles))
+        if self._pose is not None and epoch == self._epoch:
+            kept = slice(len(angles) if names == self.joint_names else len(ANGLE_NAMES))
+            seconds = pose.time - self._pose.time
+            velocities[kept] = robot_state.angle_velocities(self._angles[kept], angles[kept], seconds)
+        if names != self.joint_names:
+            self._articulate(names)
+        self._pose, self._epoch, self._angles = pose, epoch, angles
+        self.joint_state.header.stamp = stamp
+        self.joint_state.position = self._library.doubles(angles)
+        self.joint_state.velocity = self._library.doubles(velocities)
+
+    def joint_state_with_covariance(self) -> Any:
+        """The message of `joint_states_with_covariance`."""
+        blocks = angle_covariance(self._angles, self._covariance, self.joint_names)
+        self._uncertain.covariance = self._library.doubles(robot_state.full_covariance(blocks))
+        return self._uncertain
+
+    def transforms(self) -> Any:
+        """The message of /tf: the pelvis in the world, then one transform per angle."""
+        pose, stamp = self._pose, self.joint_state.header.stamp
+        assert pose is not None and pose.world_from_root is not None and pose.position is not None
+        root = robot_state.root_quaternion(pose.world_from_root).tolist()
+        turns = robot_state.angle_quaternions(self._angles, self.joint_names).tolist()
+        for transform, quaternion in zip(self._moving.transforms, (root, *turns), strict=True):
+            transform.header.stamp = stamp
+            _set_quaternion(transform.transform.rotation, quaternion)
+        _set_vector(self._moving.transforms[0].transform.translation, pose.position)
+        return self._moving
+
+    def static_transforms(self) -> Any:
+        """The message of /tf_static. It changes with `joint_names`."""
+        message = self._unturned(robot_state.fixed_connections(self._joints, self.joint_names))
+        for transform in message.transforms:
+            transform.header.stamp = self.joint_state.header.stamp
+        return message
+
+    def description(self) -> Any:
+        """The message of `robot_description`. It changes with `joint_names`."""
+        message = self._library.new("std_msgs/msg/String")
+        message.data = human_urdf(self._joints, self._prefix, self.joint_names)
+        return message
+
+    def _articulate(self, joint_names: tuple[str, ...]) -> None:
+        self.joint_names = joint_names
+        """The joints that move."""
+        self.joint_state.name = list(angle_names(joint_names))
+        root = Connection("", WORLD_FRAME, JOINTS[0], np.zeros(3))
+        self._moving = self._unturned([root, *robot_state.revolute_connections(self._joints, joint_names)])
+
+    def _unturned(self, connections: list[Connection]) -> Any:
+        message = self._library.new("tf2_msgs/msg/TFMessage")
+        for connection in connections:
+            transform = self._library.new("geometry_msgs/msg/TransformStamped")
+            transform.header.frame_id = self._prefix + connection.parent
+            transform.child_frame_id = self._prefix + connection.child
+            _set_vector(transform.transform.translation, connection.origin)
+            transform.transform.rotation.w = 1.0
+            message.transforms.append(transform)
+        return message

@@ -4,34 +4,33 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import Poses
-from sparse_pose_ros.body.rotations import matrix_from_rotvec, rotvec_from_matrix
-from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
+from sparse_pose_ros.body.pose import Poses, estimated_joints, skeleton_rotations
+from sparse_pose_ros.body.rotations import Array, matrix_from_rotvec, rotvec_from_matrix
+from sparse_pose_ros.body.skeleton import (
+    ESTIMATED,
+    EXTRA_JOINTS,
+    JOINTS,
+    PRIOR_COVARIANCE,
+    are_extra_joints,
+    joint_indices,
+)
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.npz import check_version, read_npz, write_npz
-from sparse_pose_ros.formats.poses.parts import in_parts, local_rotations
+from sparse_pose_ros.formats.poses.parts import in_parts
 
 FORMAT_VERSION = 1
-
-# Degrees about SMPL's x, y and z by which the joints that are not estimated may be off. The ankles' and the
-# wrists' twist are the corpus's spread about straight. The corpus never bends wrists, toes or hands, so
-# theirs are assumed; the pelvis's stands for its sensor's mounting and heading errors.
-_PRIOR_DEGREES = {"pelvis": (5, 5, 5), "ankle": (18, 14, 11), "wrist": (27, 20, 20)}
-_PRIOR_DEGREES |= {"foot": (15, 5, 5), "hand": (10, 10, 30)}
-_PRIOR = np.array(
-    [np.diag(np.radians(_PRIOR_DEGREES.get(name.rpartition("_")[2], (0, 0, 0))) ** 2) for name in JOINTS]
-)
 
 
 def write(path: Path, poses: Poses, rate: float) -> None:
     """Store poses whose optional fields are all filled."""
     rotvecs = np.empty((len(poses), len(JOINTS), 3), dtype=np.float32)
+    covariance = np.empty((len(poses), *PRIOR_COVARIANCE.shape), dtype=np.float32)
+    covariance[:] = PRIOR_COVARIANCE
     for part in in_parts(len(poses)):
-        rotvecs[part] = rotvec_from_matrix(local_rotations(poses, part))
-    covariance = np.empty((len(poses), *_PRIOR.shape), dtype=np.float32)
-    covariance[:] = _PRIOR
-    for index, joint in enumerate(ESTIMATED):
-        covariance[:, joint] = poses.covariance[:, index]
+        some = poses.part(part)
+        rotvecs[part] = rotvec_from_matrix(skeleton_rotations(some))
+        names, _, estimated = estimated_joints(some)
+        covariance[part, joint_indices(names)] = estimated
     arrays = {
         "format_version": FORMAT_VERSION,
         "time": np.asarray(poses.time, dtype=float),
@@ -42,6 +41,8 @@ def write(path: Path, poses: Poses, rate: float) -> None:
         "rotation_covariance": covariance,
         "foot_contacts": np.asarray(poses.contacts, dtype=np.float32),
     }
+    if poses.extra_joints:
+        arrays["extra_joints"] = np.array(poses.extra_joints)
     write_npz(path, arrays)
 
 
@@ -65,7 +66,7 @@ def read_poses(path: Path) -> Poses:
         if not np.isfinite(values).all():
             raise InputError(f"{path} is damaged: '{key}' is not finite.")
     rotvecs = arrays["poses"].reshape(count, -1, 3)
-    return Poses(
+    poses = Poses(
         arrays["time"],
         matrix_from_rotvec(rotvecs[:, ESTIMATED]),
         arrays["rotation_covariance"][:, ESTIMATED],
@@ -74,3 +75,17 @@ def read_poses(path: Path) -> Poses:
         arrays["foot_contacts"],
         arrays["joints"],
     )
+    if names := _extra_joints(path, arrays.get("extra_joints", np.empty(0))):
+        poses.extra_joints = names
+        poses.extra_rotations = matrix_from_rotvec(rotvecs[:, joint_indices(names)])
+        poses.extra_covariance = arrays["rotation_covariance"][:, joint_indices(names)]
+    return poses
+
+
+def _extra_joints(path: Path, stored: Array) -> tuple[str, ...]:
+    names = tuple(stored.ravel().tolist())
+    if not are_extra_joints(names):
+        raise InputError(
+            f"{path} is damaged: 'extra_joints' should be some of {', '.join(EXTRA_JOINTS)}, in that order."
+        )
+    return names

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import Poses
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.body.skeleton import all_joints
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.tracks import MAX_HOURS
 
@@ -19,12 +17,6 @@ _log = logging.getLogger(__name__)
 def in_parts(count: int) -> Iterator[slice]:
     """Slices that cover `count` frames."""
     return (slice(start, start + _FRAMES_AT_A_TIME) for start in range(0, count, _FRAMES_AT_A_TIME))
-
-
-def local_rotations(poses: Poses, frames: slice | Array) -> Array:
-    """(N, 24, 3, 3) of some frames, the first being the root's in the world."""
-    assert poses.world_from_root is not None
-    return all_joints(poses.rotations[frames], poses.world_from_root[frames])
 
 
 def even_frames(path: Path, time: Array, rate: float) -> Array:
