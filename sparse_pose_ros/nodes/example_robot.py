@@ -2,10 +2,10 @@
 
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from geometry_msgs.msg import TransformStamped
-from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from tf2_msgs.msg import TFMessage
@@ -14,11 +14,23 @@ from trajectory_msgs.msg import JointTrajectory
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, run_nodes
-from sparse_pose_ros.nodes.support.messages import doubles, set_vector
-from sparse_pose_ros.nodes.support.parameters import config_folder
+from sparse_pose_ros.nodes.support.messages import doubles, seconds_of, set_vector
+from sparse_pose_ros.nodes.support.parameters import Spec, config_folder
 from sparse_pose_ros.robot.example_robot import ExampleRobot, Transform
+from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
 
 _RATE = 60.0
+_CONTROLLER = {
+    "update_rate": Spec(100.0, "Control cycles per second.", range=(10.0, 1000.0)),
+    "interpolate_from_desired_state": Spec(
+        False, "Start trajectories at the set point, not the measured state."
+    ),
+    "interpolation_method": Spec("splines", "Between a trajectory's points.", choices=("splines", "none")),
+}
+_SERVOS = {
+    "lag": Spec(0.03, "The time constant of the example robot's joints, in seconds.", range=(0.0, 1.0)),
+    "sag": Spec(0.0, "Radians by which they stay below their set points.", range=(-1.0, 1.0)),
+}
 _RIGHT_ARM = [
     f"right_{joint}" for joint in ("shoulder_pitch", "shoulder_roll", "shoulder_yaw", "elbow", "wrist")
 ]
@@ -33,7 +45,11 @@ class ExampleRobotNode(BaseNode):
         prefix = self.setting("frame_prefix", operator and f"{operator}/")
         urdf = (config_folder() / "example_robot.urdf").read_text(encoding="utf-8")
         urdf = re.sub(r'(<link name|link)="', lambda match: f"{match[0]}{prefix}robot/", urdf)
-        self._robot, self._stepped_at = ExampleRobot(urdf), time.monotonic()
+        settings = ControllerSettings(
+            **{name: self.declare(name, spec) for name, spec in _CONTROLLER.items()}
+        )
+        servos = {name: self.declare(name, spec) for name, spec in _SERVOS.items()}
+        self._robot, self._started = ExampleRobot(urdf, settings, **servos), time.monotonic()
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._tf = self.create_publisher(TFMessage, "/tf", RELIABLE)
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=urdf))
@@ -46,25 +62,36 @@ class ExampleRobotNode(BaseNode):
         self.create_timer(1 / _RATE, self._step)
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
-        if message.points:
-            goal = message.points[-1]
-            self._command(
-                message.joint_names, goal.positions, Duration.from_msg(goal.time_from_start).nanoseconds / 1e9
-            )
+        points = [
+            Point(seconds_of(point.time_from_start), point.positions, point.velocities, point.accelerations)
+            for point in message.points
+        ]
+        stamp = seconds_of(message.header.stamp)
+        with self._commanding():
+            if stamp and points and stamp + points[-1].time_from_start < self.now():
+                raise InputError("A trajectory ends in the past.")
+            start = self._age() + stamp - self.now() if stamp else None
+            self._robot.controllers["left_arm_controller"].accept(message.joint_names, points, start)
 
     def _on_positions(self, message: Float64MultiArray) -> None:
-        self._command(_RIGHT_ARM, message.data, 0.0)
+        with self._commanding():
+            self._robot.forward(_RIGHT_ARM, message.data)
 
-    def _command(self, names: Sequence[str], positions: Sequence[float], duration: float) -> None:
+    @contextmanager
+    def _commanding(self) -> Iterator[None]:
+        """Bring the simulation up to now, so that a command takes effect when it came. A bad one is logged."""
+        self._robot.run_until(self._age())
         try:
-            self._robot.command(names, positions, duration)
+            yield
         except InputError as error:
             self.get_logger().warning(str(error), throttle_duration_sec=2.0)
 
+    def _age(self) -> float:
+        return time.monotonic() - self._started
+
     def _step(self) -> None:
-        before, self._stepped_at = self._stepped_at, time.monotonic()
-        self._robot.step(self._stepped_at - before)
-        state = JointState(name=self._robot.names, position=doubles(self._robot.position))
+        self._robot.run_until(self._age())
+        state = JointState(name=self._robot.names, position=doubles(self._robot.joints.position))
         state.header.stamp = self.get_clock().now().to_msg()
         self._states.publish(state)
         if self._tf.get_subscription_count():

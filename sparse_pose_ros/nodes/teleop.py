@@ -117,11 +117,12 @@ class Teleop(BaseNode):
 
 
 def _trajectory(command: Command) -> JointTrajectory:
-    """The zero stamp means "start now". Velocities are left out: the last point's would have to be zero."""
-    point = JointTrajectoryPoint(
+    """The zero stamp means "start now". A first point at time zero keeps the measured state out of it."""
+    start = JointTrajectoryPoint(positions=command.start)
+    end = JointTrajectoryPoint(
         positions=command.positions, time_from_start=Duration(seconds=command.duration).to_msg()
     )
-    return JointTrajectory(joint_names=command.joints, points=[point])
+    return JointTrajectory(joint_names=command.joints, points=[start, end])
 
 
 def main() -> int:

@@ -24,30 +24,19 @@ class Follower:
         """Advance `command` by `dt` seconds. All arguments are finite, and the arrays (N,)."""
         self._ramp_start = np.where(held, self.command, self._ramp_start)
         self.progress = np.where(held, 0.0, np.minimum(self.progress + dt / self._ramp_time, 1.0))
-        target = np.clip(self._nearest(target), self._lower, self._upper)
+        target = np.clip(self.nearest(target), self._lower, self._upper)
         blend = self.progress**2 * (3 - 2 * self.progress)
         wanted = self._ramp_start + blend * (target - self._ramp_start)
 
         # A robot that is stopped or blocked must not find a distant command waiting when it is freed.
-        robot = self._nearest(measured)
+        robot = self.nearest(measured)
         behind = np.minimum(robot - self._max_lag, self.command)
         ahead = np.maximum(robot + self._max_lag, self.command)
         reach = self._velocity * dt
         wanted = np.clip(np.clip(wanted, behind, ahead), self.command - reach, self.command + reach)
         self.command = np.clip(wanted, self._lower, self._upper)
 
-    def lag(self, measured: Array) -> Array:
-        """(N,) how far the robot is from each command, as a share of what is allowed."""
-        return self._distance(measured) / self._max_lag
-
-    def travel_time(self, measured: Array) -> Array:
-        """(N,) seconds that the robot needs to reach each command at its velocity limit."""
-        return self._distance(measured) / self._velocity
-
-    def _distance(self, measured: Array) -> Array:
-        return np.abs(self._nearest(measured) - self.command)
-
-    def _nearest(self, position: Array) -> Array:
+    def nearest(self, position: Array) -> Array:
         """For continuous joints, the same angle within half a turn of the command."""
         turns = np.round((position - self.command) / (2 * np.pi))
         return position - 2 * np.pi * turns * self._continuous

@@ -12,6 +12,7 @@ from sparse_pose_ros.robot.follower import Follower
 from sparse_pose_ros.robot.human import Operator
 from sparse_pose_ros.robot.limits import Limit, read_limits
 from sparse_pose_ros.robot.mapping import Mapping
+from sparse_pose_ros.robot.set_point import SetPoint
 
 MAX_SILENCE, MAX_TIME_BEHIND = 3.0, 1.0
 """Seconds for which the robot may be silent, or fail to follow. It may then have been stopped on purpose,
@@ -20,6 +21,8 @@ so only a person engages again."""
 _LIMIT_TOLERANCE = 0.005
 """The share of its range by which a joint may be measured beyond a limit on engaging."""
 _MAX_POSITION = 1e6
+_MAX_SAG, _MAX_SAG_SHARE = 0.05, 0.02
+"""A joint within both of these of its last command, in radians and as a share of its range, still holds it."""
 
 
 class Command(NamedTuple):
@@ -28,7 +31,9 @@ class Command(NamedTuple):
     joints: list[str]
     positions: list[float]
     duration: float
-    """Seconds in which the robot can get there from where it is, within its velocity limits."""
+    """Seconds in which to get there from `start`, within the velocity limits."""
+    start: list[float]
+    """Where the controller's set point is now."""
 
 
 class Session:
@@ -38,11 +43,17 @@ class Session:
         self.operator = Operator(mapping)
         self._mapping = mapping
         self._names = list(mapping.joints)
+        self._columns = {
+            name: [self._names.index(joint) for joint in controller.joints]
+            for name, controller in mapping.controllers.items()
+        }
         self._limits: list[Limit] = []
         self._description_fault = f"no URDF has arrived on {mapping.robot_topic('robot_description')}"
         self._measured = np.zeros(len(self._names))
         self._measured_at = np.full(len(self._names), -math.inf)
         self._follower: Follower | None = None
+        self._set_points: dict[str, SetPoint] = {}
+        self._left_at: Array | None = None
         self._gave_up: str | None = None
         self._stepped_at = -math.inf
         self._time_behind = np.zeros(len(self._names))
@@ -76,13 +87,18 @@ class Session:
             return
         if obstacle := self._obstacle(now):
             raise InputError(obstacle)
-        self._follower = Follower(
-            self._measured, self._limits, self._mapping.ramp_time, self._mapping.max_lag
-        )
+        self._follower = Follower(self._start(), self._limits, self._mapping.ramp_time, self._mapping.max_lag)
+        velocity = np.array([limit.velocity for limit in self._limits])
+        self._set_points = {
+            name: SetPoint(self._follower.command[own], velocity[own], 1 / self._mapping.rate)
+            for name, own in self._columns.items()
+        }
         self._time_behind[:], self._unseen, self._stepped_at, self._gave_up = 0.0, False, now, None
 
     def disengage(self, reason: str | None = None) -> None:
         """Stop commanding. The controllers keep their last command."""
+        if self._follower is not None:
+            self._left_at = None if reason else self._follower.command
         self._follower, self._gave_up = None, reason and f"{reason} (engage again to go on)"
 
     def step(self, now: float) -> dict[str, Command]:
@@ -94,15 +110,15 @@ class Session:
         dt, self._stepped_at = min(max(now - self._stepped_at, 0.0), period), now
         held = self.operator.uncertain | self.operator.take_jumps() | bool(self._reason_to_hold(now))
         follower.step(self.operator.target, held, self._measured, dt)
-        if not self._watch_robot(follower.lag(self._measured), dt, now):
+        measured = follower.nearest(self._measured)
+        if not self._watch_robot(np.abs(follower.command - measured) / self._mapping.max_lag, dt, now):
             return {}
 
-        commands, start = {}, 0
-        travel_time = follower.travel_time(self._measured)
-        for name, controller in self._mapping.controllers.items():
-            own = slice(start, start := start + len(controller.joints))
-            duration = max(2 * period, float(travel_time[own].max()))
-            commands[name] = Command(self._names[own], follower.command[own].tolist(), duration)
+        commands = {}
+        for name, own in self._columns.items():
+            start, duration = self._set_points[name].toward(follower.command[own], measured[own], dt)
+            joints = [self._names[index] for index in own]
+            commands[name] = Command(joints, follower.command[own].tolist(), duration, start.tolist())
         return commands
 
     def status(self, now: float) -> tuple[bool, str]:
@@ -117,6 +133,16 @@ class Session:
         if reason := self._robot_behind(self._mapping.timeout):
             return False, f"Waiting: {reason}"
         return True, "Following" if self._follower.progress.min() == 1 else "Ramping"
+
+    def _start(self) -> Array:
+        """Where the robot is. A joint that only sags under its last command keeps that, or it would sag twice."""
+        if self._left_at is None:
+            return self._measured
+        lower, upper, _ = np.array(self._limits).T
+        sagging = np.abs(self._measured - self._left_at) < np.minimum(
+            _MAX_SAG, _MAX_SAG_SHARE * (upper - lower)
+        )
+        return np.where(sagging, self._left_at, self._measured)
 
     def _watch_robot(self, lag: Array, dt: float, now: float) -> bool:
         """Whether the robot may be commanded. One that is not seen may be restarting, somewhere else."""

@@ -126,13 +126,43 @@ def test_it_engages_ramps_holds_and_resumes(graph):
 
     # What joint_trajectory_controller checks before it accepts a trajectory.
     for message in left:
-        (point,) = message.points
         assert message.joint_names == LEFT_ARM and nanoseconds(message) == 0
-        assert len(point.positions) == 5 and not (point.velocities or point.accelerations or point.effort)
-        assert point.time_from_start.sec + point.time_from_start.nanosec > 0
-    for commands in ([message.points[0].positions for message in left], [message.data for message in right]):
+        for point in message.points:
+            assert len(point.positions) == 5 and not (point.velocities or point.accelerations or point.effort)
+        start, end = (point.time_from_start.sec + point.time_from_start.nanosec for point in message.points)
+        assert start == 0 < end
+    for commands in ([message.points[-1].positions for message in left], [message.data for message in right]):
         steps = np.abs(np.diff(commands, axis=0))
         assert np.isfinite(commands).all() and (steps <= MAX_STEP).all()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"update_rate": 500.0},
+        {"interpolate_from_desired_state": True},
+        {"interpolation_method": "none", "update_rate": 500.0},
+    ],
+    ids=str,
+)
+def test_behind_the_real_controllers_ways_a_held_joint_stays_and_a_moving_one_arrives(
+    graph, tmp_path, settings
+):
+    mapping = (ROOT / "config/teleop.yaml").read_text().replace("max_velocity: 4.0", "max_velocity: 0.5")
+    (tmp_path / "slow.yaml").write_text(mapping)
+    operator = Operator(graph.node)
+    states = graph.collect(JointState, "robot/joint_states")
+    graph.start("example_robot", namespace="robot", lag=0.03, sag=0.02, **settings)
+    graph.start("teleop", mapping=tmp_path / "slow.yaml")
+    operator.bend(0.8)
+    engage(graph)
+    wait_for_elbows(graph, states, -0.82, -0.42)
+    still = [position(state, "left_elbow") for state in graph.wait_for_more(states, 90)]
+    assert still == pytest.approx([-0.82] * 90, abs=1e-3)
+    operator.bend(0.3)
+    wait_for_elbows(graph, states, -0.32, -0.17)
+    graph.wait_for_status("teleop", "Following")
 
 
 @pytest.mark.parametrize(

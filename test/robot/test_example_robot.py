@@ -12,6 +12,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.example_robot import ExampleRobot
 from sparse_pose_ros.robot.mapping import read_mapping
 from sparse_pose_ros.robot.session import Session
+from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -23,11 +24,15 @@ def model():
     return pytest.importorskip("yourdfpy").URDF.load(io.BytesIO(URDF.encode()), load_meshes=False)
 
 
+def run(robot, start, end):
+    for time in np.linspace(start, end, 30):
+        robot.run_until(time)
+
+
 def test_its_frames_are_those_of_an_independent_urdf_library(model):
-    robot = ExampleRobot(URDF)
-    robot.command(robot.names, np.random.default_rng(0).uniform(-1, 1, 10))
-    robot.step(5.0)
-    model.update_cfg(dict(zip(robot.names, robot.position, strict=True)))
+    robot = ExampleRobot(URDF, ControllerSettings())
+    robot.joints.position = np.random.default_rng(0).uniform(-1, 1, 10)
+    model.update_cfg(dict(zip(robot.names, robot.joints.position, strict=True)))
     assert robot.root == model.base_link
     for parent, child, position, orientation in robot.transforms():
         expected = model.get_transform(child, parent)
@@ -36,24 +41,25 @@ def test_its_frames_are_those_of_an_independent_urdf_library(model):
 
 
 def test_it_takes_its_time_and_keeps_its_limits():
-    robot = ExampleRobot(URDF)
+    robot = ExampleRobot(URDF, ControllerSettings(), lag=0.0)
     left, right = (robot.names.index(f"{side}_elbow") for side in ("left", "right"))
-    robot.command(["left_elbow"], [-1.0], duration=2.0)
-    robot.command(["right_elbow"], [-9.0])
-    robot.step(0.5)
-    assert robot.position[[left, right]].tolist() == [-0.25, -2.0]
-    robot.step(5.0)
-    assert robot.position[[left, right]].tolist() == [-1.0, -2.5]
+    robot.controllers["left_arm_controller"].accept(["left_elbow"], [Point(2.0, [-1.0])])
+    robot.forward(["right_elbow"], [-9.0])
+    run(robot, 0.0, 0.505)
+    assert robot.joints.position[[left, right]] == pytest.approx([-0.25, -2.0])
+    run(robot, 0.505, 3.0)
+    assert robot.joints.position[[left, right]].tolist() == [-1.0, -2.5]
 
 
-@pytest.mark.parametrize("command", [(["tail"], [0.0]), (["left_elbow"], []), (["left_elbow"], [np.nan])])
-def test_it_refuses_a_bad_command(command):
+@pytest.mark.parametrize("positions", [[], [np.nan]])
+def test_it_refuses_a_bad_command(positions):
     with pytest.raises(InputError):
-        ExampleRobot(URDF).command(*command)
+        ExampleRobot(URDF, ControllerSettings()).forward(["right_elbow"], positions)
 
 
 def test_the_shipped_mapping_mirrors_the_demos_arms(model):
-    motion, robot, session = demo_routine(), ExampleRobot(URDF), Session(read_mapping(CONFIG / "teleop.yaml"))
+    motion, session = demo_routine(), Session(read_mapping(CONFIG / "teleop.yaml"))
+    robot = ExampleRobot(URDF, ControllerSettings(), lag=0.0)
     local = matrix_from_rotvec(motion.poses)
     angles, blocks = angles_with_covariance(local[:, ESTIMATED], np.tile(0.2**2 * np.eye(3), (15, 1, 1)))
     world_from_bone = global_from_local(local)
@@ -62,13 +68,15 @@ def test_the_shipped_mapping_mirrors_the_demos_arms(model):
     errors = []
     for frame, now in enumerate(motion.times(60.0)[: 18 * 60]):
         session.operator.observe_pose(ANGLE_NAMES, angles[frame], block_diag(*blocks[frame]), now, 0.0, now)
-        session.observe_robot(robot.names, robot.position, now)
+        session.observe_robot(robot.names, robot.joints.position, now)
         session.engage(now)
-        for command in session.step(now).values():
-            robot.command(*command)
-        robot.step(1 / 60)
+        left, right = session.step(now).values()
+        points = [Point(0.0, left.start), Point(left.duration, left.positions)]
+        robot.controllers["left_arm_controller"].accept(left.joints, points)
+        robot.forward(right.joints, right.positions)
+        robot.run_until(now + 1 / 60)
         if now > 2 and frame % 20 == 0:
-            model.update_cfg(dict(zip(robot.names, robot.position, strict=True)))
+            model.update_cfg(dict(zip(robot.names, robot.joints.position, strict=True)))
             chest_from_bone = (
                 ROS_FROM_SMPL @ world_from_bone[frame, JOINTS.index("spine3")].T @ world_from_bone[frame]
             )

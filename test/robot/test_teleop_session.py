@@ -27,7 +27,7 @@ class Rig:
 
     def __init__(self, start=(0.3, 0.1, 0.0)):
         self.session, self.robot, self.now, self.clock_offset = Session(MAPPING), np.array(start), 0.0, 1e9
-        self.last, self.standing = None, np.ones(3, dtype=bool)
+        self.last, self.left_at, self.standing = None, None, np.ones(3, dtype=bool)
         self.session.operator.calibrated = True
         self.session.observe_description(URDF)
         self.run(PERIOD)
@@ -35,7 +35,7 @@ class Rig:
     def engage(self):
         if not self.session.engaged:
             self.session.engage(self.now)
-            self.last = np.clip(self.robot, LOWER, UPPER)
+            self.left_at, self.last = self.last, np.clip(self.robot, LOWER, UPPER)
             assert np.abs(self.last - self.robot).max() < 0.02
         return self
 
@@ -58,6 +58,12 @@ class Rig:
     def check(self, commands, dt):
         command = np.array(commands["arm"].positions + commands["hand"].positions)
         assert commands["arm"].joints + commands["hand"].joints == NAMES
+        if (
+            self.left_at is not None
+        ):  # It starts at the robot or, if that is as near as sag, at its last command.
+            start = np.array(commands["arm"].start + commands["hand"].start)
+            assert ((start == self.last) | ((start == self.left_at) & (abs(start - self.last) < 0.05))).all()
+            self.last, self.left_at = start, None
         assert np.isfinite(command).all() and all(0 < each.duration < np.inf for each in commands.values())
         assert (command >= LOWER).all() and (command <= UPPER).all()
         assert (np.abs(command - self.last) <= VELOCITY * min(dt, PERIOD) + 1e-9).all()
@@ -195,9 +201,9 @@ def test_a_trajectory_leaves_a_lagging_robot_time_to_keep_its_velocity_limit():
     rig = Rig().engage()
     rig.run(0.8, BENT, obeys=False)
     command = rig.session.step(rig.now)["arm"]
-    assert (
-        np.abs(command.positions - rig.robot[:2]) / command.duration / VELOCITY[:2]
-    ).max() == pytest.approx(1)
+    speeds = np.abs(np.subtract(command.positions, command.start)) / command.duration
+    assert (speeds / VELOCITY[:2]).max() == pytest.approx(1)
+    assert abs(command.start[0] - rig.robot[0]) < 0.7 * abs(command.positions[0] - rig.robot[0])
 
 
 def test_other_limits_disengage_it_and_the_same_do_not():
