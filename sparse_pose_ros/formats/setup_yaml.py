@@ -5,8 +5,8 @@ from pathlib import Path
 
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.common.text import problem
-from sparse_pose_ros.formats.common.yaml_file import dataclass_from
-from sparse_pose_ros.formats.common.yaml_nodes import Node, read_nodes
+from sparse_pose_ros.formats.common.yaml_file import dataclass_from, line_of
+from sparse_pose_ros.formats.common.yaml_nodes import read_nodes
 from sparse_pose_ros.formats.sensor_names import canonical_sensor
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sensing.sites import SITES
@@ -21,10 +21,10 @@ def read_setup(path: Path) -> Setup:
     setup = dataclass_from(path, root, Setup)
     if not _HEIGHTS[0] <= setup.height <= _HEIGHTS[1]:
         cause = f"height is in metres, from {_HEIGHTS[0]} to {_HEIGHTS[1]}; it cannot be {setup.height:g}."
-        raise problem(path, _child(root, "height").line, cause)
+        raise problem(path, line_of(root, ["height"]), cause)
     sensors: dict[str, SensorSettings] = {}
     for typed, settings in setup.sensors.items():
-        line = _child(_child(root, "sensors"), typed).line
+        line = line_of(root, ["sensors", typed])
         name = canonical_sensor(typed)
         if name is None:
             raise problem(path, line, str(unknown_name("sensor", typed, SITES)))
@@ -58,8 +58,3 @@ def own_setup(recording_path: Path) -> Path | None:
             f"{recording_path} has {len(found)} files like {FOLDER_SETUP}. Choose with --config."
         )
     return found[0] if found else None
-
-
-def _child(node: Node, name: str) -> Node:
-    entries = node.content if isinstance(node.content, dict) else {}
-    return next((child for key, child in entries.items() if key.strip().lower() == name.lower()), node)

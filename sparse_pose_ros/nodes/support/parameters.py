@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import yaml
 from ament_index_python.packages import get_package_share_directory
 
-from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.validation import among, between, checked
 
 PACKAGE = "sparse_pose_ros"
 BAD_INPUT = 2
@@ -29,24 +29,14 @@ class Spec:
 
     def checked(self, name: str, value: Any) -> Any:
         """The value as the parameter's type; it may also be given as the text that a user typed."""
-        kind = type(self.default)
-        if kind is str and value is False and "n" in (self.choices or ()):
-            value = "n"  # ROS reads a bare n on the command line as YAML's "no".
-        if isinstance(value, str) and kind is bool:
-            value = {"true": True, "1": True, "false": False, "0": False}.get(value.lower(), value)
-        elif kind in (int, float) and type(value) in (str, int):
-            try:
-                value = kind(value)
-            except ValueError:
-                raise InputError(f"{name} must be a number, not '{value}'.") from None
-        if type(value) is not kind:
-            expected = {bool: "true or false", str: "text", int: "a whole number"}.get(kind, "a number")
-            raise InputError(f"{name} must be {expected}, not {value!r}.")
-        if self.range and not self.range[0] <= value <= self.range[1]:
-            raise InputError(f"{name} must be from {self.range[0]:g} to {self.range[1]:g}, not {value:g}.")
-        if self.choices and (value := value.lower()) not in self.choices:
-            raise unknown_name(name, value, self.choices)
-        return value
+        hint: Any = type(self.default)
+        if self.range:
+            hint = Annotated[hint, between(*self.range)]
+        if self.choices:
+            hint = Annotated[hint, str.lower, among(self.choices)]
+            if value is False and "n" in self.choices:
+                value = "n"  # ROS reads a bare n on the command line as YAML's "no".
+        return checked(value, hint, name)
 
 
 def config_folder() -> Path:
