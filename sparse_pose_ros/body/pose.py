@@ -20,6 +20,7 @@ CONTINUITY_LIMIT = 0.5
 
 PER_POSE = (
     "rotations", "covariance", "world_from_root", "position", "contacts", "extra_rotations", "extra_covariance",
+    "sensing",
 )  # fmt: skip
 """The fields whose arrays change from pose to pose."""
 
@@ -49,6 +50,9 @@ class Pose:
     """(E, 3, 3) as `rotations`, for `extra_joints`. None if there are none."""
     extra_covariance: Array | None = None
     """(E, 3, 3) as `covariance`, for `extra_joints`. None if there are none."""
+    sensing: Array | None = None
+    """(24,) int8, for each of JOINTS: 1 if its bone has a working sensor, -1 if that is lost, 0 if it has none.
+    It is filled in from the frame, whatever a plugin gives."""
 
 
 @dataclass(slots=True)
@@ -65,6 +69,7 @@ class Poses:
     extra_joints: tuple[str, ...] = ()
     extra_rotations: Array | None = None
     extra_covariance: Array | None = None
+    sensing: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -129,6 +134,10 @@ def extra_joints_of(poses: Sequence[Pose] | Sequence[Poses]) -> tuple[str, ...]:
     return tuple(name for name in EXTRA_JOINTS if name in given)
 
 
+def _stored_type(name: str) -> type:
+    return {"time": np.float64, "sensing": np.int8}.get(name, np.float32)
+
+
 def stack_poses(poses: Sequence[Pose]) -> Poses:
     """Single poses as `Poses` in float32, with the last one's body and the extra joints that any has.
 
@@ -137,6 +146,21 @@ def stack_poses(poses: Sequence[Pose]) -> Poses:
     extra_joints = extra_joints_of(poses)
     rows = [arrays_of(with_extra_joints(pose, extra_joints)) for pose in poses]
     filled = [name for name in PER_POSE if all(name in row for row in rows)]
-    columns = {name: np.array([row[name] for row in rows], dtype=np.float32) for name in filled}
+    columns = {name: np.array([row[name] for row in rows], dtype=_stored_type(name)) for name in filled}
     time = np.array([pose.time for pose in poses])
     return Poses(time, joints=poses[-1].joints, extra_joints=extra_joints, **columns)
+
+
+def join_poses(pieces: Sequence[Poses]) -> Poses:
+    """As `stack_poses`, for `Poses` that have the same fields filled, the extra joints aside.
+
+    The pieces are emptied along the way, so that an hour's poses are not held twice.
+    """
+    extra_joints = extra_joints_of(pieces)
+    pieces = [with_extra_joints(piece, extra_joints) for piece in pieces]
+    columns = {}
+    for name in ("time", *arrays_of(pieces[0])):
+        columns[name] = np.concatenate([getattr(piece, name) for piece in pieces], dtype=_stored_type(name))
+        for piece in pieces:
+            setattr(piece, name, None)
+    return Poses(**columns, joints=pieces[-1].joints, extra_joints=extra_joints)

@@ -4,7 +4,7 @@ Bone axes are SMPL's: with every rotation the identity, the body stands in a T-p
 its left, y up and z forward. The root's rotation takes those axes into a z-up world.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -34,6 +34,13 @@ PRIOR_COVARIANCE = np.array(
     [np.diag(np.radians(_PRIOR_DEGREES.get(name.rpartition("_")[2], (0, 0, 0))) ** 2) for name in JOINTS]
 )
 """(24, 3, 3) in rad²: how far off each joint may be while it is not estimated. Zero for ESTIMATED."""
+
+
+def extra_joints_for(sensors: Collection[str]) -> tuple[str, ...]:
+    """Both wrists if a hand carries one of the sensors, and both ankles if a foot does."""
+    wrists = EXTRA_JOINTS[:2] if "left_hand" in sensors or "right_hand" in sensors else ()
+    ankles = EXTRA_JOINTS[2:] if "left_foot" in sensors or "right_foot" in sensors else ()
+    return wrists + ankles
 
 
 def are_extra_joints(names: object) -> bool:

@@ -1,8 +1,9 @@
 """Runs a plugin so that whatever it does, only whole, finite and fresh poses come out."""
 
-from collections import OrderedDict
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from itertools import pairwise
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,15 @@ from sparse_pose_ros.body.pose import (
     Pose,
     Poses,
     arrays_of,
-    extra_joints_of,
+    join_poses,
     skeleton_rotations,
     stack_poses,
-    with_extra_joints,
 )
-from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.body.skeleton import (
     DEFAULT_HEIGHT,
+    ESTIMATED_JOINTS,
+    JOINTS,
     ROS_FROM_SMPL,
     global_from_local,
     joint_positions,
@@ -31,35 +33,44 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.vetting import PluginError, vet_shapes, vet_values
 from sparse_pose_ros.sensing.frame import Frame, Frames
+from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES
 
 _UP = np.eye(3)[2]
-_CHUNK = 4096
+_CHUNK = 4096  # Poses that are vetted and completed at once, which is quicker than one by one.
+_PELVIS, _CHEST = (SITES[name].joint for name in ROOT_SENSORS)
+_SPINE = [ESTIMATED_JOINTS.index(name) for name in ("spine1", "spine2", "spine3")]
+_CONTACT_HEIGHT = 0.03  # Metres above the floor within which a foot stands on it.
 
 
 class Runner:
-    """Frames in, poses out, with every field but `joints` filled and `position` scaled to the wearer."""
+    """Frames in, poses out, with every field but `joints` filled and `position` scaled to the wearer.
+
+    A change in the frames' set of sensors is the plugin's to follow; it is no reason to begin afresh.
+    """
 
     def __init__(self, estimator: Estimator, height: float = DEFAULT_HEIGHT) -> None:
         self.estimator = estimator
         self.height = height
         self.restarts = 0
         """How often the estimator has begun afresh."""
-        self._roots: OrderedDict[float, Array] = OrderedDict()
-        self._last_frame: float | None = None
-        self._origin = np.zeros(3)
         self.last_position = np.zeros(3)
+        self._origin = np.zeros(3)
+        self._last_time: float | None = None
+        self._unanswered: deque[Frame] = deque()  # The frames whose poses may yet come.
 
     def restart(self, *, at_origin: bool = False) -> None:
         """Begin afresh with the next frame: where the body last stood, or back at the origin."""
-        self._last_frame = None
+        self._last_time = None
         if at_origin:
             self.last_position = np.zeros(3)
 
     def step(self, frame: Frame) -> Pose | None:
         """The next pose, if there is one. After a PluginError the estimator begins afresh."""
+        if self._last_time is None or not 0 < frame.time - self._last_time <= CONTINUITY_LIMIT:
+            self._begin()
         try:
             pose = self._advance(frame)
-            return None if pose is None else self._finish(pose)
+            return None if pose is None else self._complete(pose)
         except PluginError:
             self.restart()
             raise
@@ -67,72 +78,97 @@ class Runner:
     def run(self, frames: Frames, offline: bool, progress: Callable[[int], object]) -> list[Poses]:
         """The poses of an unbroken sequence, in pieces."""
         self._begin()
-        whole = _guarded(self.estimator.run, frames) if offline else None
-        if whole is not None:
+        if offline and (whole := _guarded(self.estimator.run, frames)) is not None:
+            if not isinstance(whole, Poses):
+                raise PluginError(f"The estimator's run returned a {type(whole).__name__}, not Poses.")
             vet_shapes(whole)
-            if whole.world_from_root is None:
-                index = np.searchsorted(frames.time, whole.time - 1e-6).clip(max=len(frames) - 1)
-                whole.world_from_root = self._root(frames.world_from_root[index])
+            index = np.searchsorted(frames.time, whole.time - 1e-6).clip(max=len(frames) - 1)
+            self._add_measured(whole, frames, index)
             progress(len(frames))
-            return [self._finish(whole)]
+            return [self._complete(whole)]
         pieces = []
-        self._last_frame = float(frames.time[0]) - 1e-6
         for start in range(0, len(frames), _CHUNK):
             chunk = range(start, min(start + _CHUNK, len(frames)))
             poses = [pose for index in chunk if (pose := self._advance(frames[index])) is not None]
             if poses:
-                pieces.append(self._finish(stack_poses(poses)))
+                pieces.append(self._complete(stack_poses(poses)))
             progress(len(chunk))
         return pieces
 
     def _begin(self) -> None:
+        self._last_time = None
         _guarded(self.estimator.reset)
-        self._roots.clear()
+        self._unanswered = deque(maxlen=self.estimator.needs.look_ahead + 1)
         self._origin = self.last_position * (1, 1, 0)
         self.restarts += 1
 
     def _advance(self, frame: Frame) -> Pose | None:
-        if self._last_frame is None or not 0 < frame.time - self._last_frame <= CONTINUITY_LIMIT:
-            self._begin()
-        self._last_frame = frame.time
-        self._roots[frame.time] = frame.world_from_root
-        if len(self._roots) > self.estimator.needs.look_ahead + 1:
-            self._roots.popitem(last=False)
+        """The plugin's answer to a frame, with its shapes vetted but not yet its values."""
+        self._last_time = frame.time
+        self._unanswered.append(frame)
         pose = _guarded(self.estimator.step, frame)
         if pose is None:
             return None
         if not isinstance(pose, Pose):
             raise PluginError(f"The estimator returned a {type(pose).__name__}, not a Pose.")
-        if not isinstance(pose.time, float) or pose.time not in self._roots:
-            raise PluginError(
-                "The estimator returned a pose whose time is not that of a new frame within its look-ahead."
-            )
-        while (oldest := self._roots.popitem(last=False))[0] != pose.time:
-            pass
+        described = self._frame_at(pose.time)
         pose = _guarded(_copy, pose)
         vet_shapes(pose)
-        if pose.world_from_root is None:
-            pose.world_from_root = self._root(oldest[1]).astype(float)
+        self._add_measured(pose, described, ...)
         return pose
 
-    def _root(self, measured: Array) -> Array:
-        return measured if self.estimator.needs.calibrated else measured @ ROS_FROM_SMPL
+    def _frame_at(self, time: object) -> Frame:
+        """The unanswered frame of that time. From now on, it and all before it count as answered."""
+        while self._unanswered and isinstance(time, float):
+            if (frame := self._unanswered.popleft()).time == time:
+                return frame
+        raise PluginError(
+            "The estimator returned a pose whose time is not that of a new frame within its look-ahead."
+        )
 
-    def _finish(self, poses: AnyPoses) -> AnyPoses:
+    def _add_measured(self, poses: Pose | Poses, frames: Frame | Frames, index: Array | EllipsisType) -> None:
+        """Fill in from the poses' own frames, at `index`: which sensors worked, and a root that was left out."""
+        needs = self.estimator.needs
+        poses.sensing = sensing_of(frames.sensors or needs.sensors, frames.valid[index])
+        if poses.world_from_root is not None:
+            return
+        root = frames.world_from_root[index].astype(float)
+        if not needs.calibrated:
+            root = root @ ROS_FROM_SMPL
+        elif len(needs.roots) > 1:
+            lower, middle, upper = (poses.rotations[..., joint, :, :] for joint in _SPINE)
+            from_sternum = (poses.sensing[..., _PELVIS] != 1) & (poses.sensing[..., _CHEST] == 1)
+            root = np.where(from_sternum[..., None, None], root @ inverse(lower @ middle @ upper), root)
+        poses.world_from_root = root
+
+    def _complete(self, poses: AnyPoses) -> AnyPoses:
+        """Vet the values, and place the wearer's body in the world."""
         vet_values(poses)
-        joints = rest_joints(self.height) if poses.joints is None else poses.joints
         if poses.position is not None and poses.joints is None:
             poses.position = poses.position * (self.height / DEFAULT_HEIGHT)
         if poses.position is None or poses.contacts is None:
-            points = joint_positions(global_from_local(skeleton_rotations(poses)), joints)
-            height = pelvis_height(points)[..., None]
-            if poses.position is None:
-                poses.position = height * _UP
-            if poses.contacts is None:
-                poses.contacts = (points[..., ANKLES, 2] + height < CLEARANCE[ANKLES] + 0.03).astype(float)
+            _stand_on_floor(poses, rest_joints(self.height) if poses.joints is None else poses.joints)
         poses.position = poses.position + self._origin
         self.last_position = poses.position.reshape(-1, 3)[-1]
         return poses
+
+
+def sensing_of(sensors: Sequence[str], valid: Array) -> Array:
+    """(..., 24) as `Pose.sensing`, from a frame's S sensors and which of them are `valid` (..., S)."""
+    sensing = np.zeros((*valid.shape[:-1], len(JOINTS)), dtype=np.int8)
+    sensing[..., [SITES[name].joint for name in sensors]] = np.where(valid, 1, -1)
+    return sensing
+
+
+def _stand_on_floor(poses: Pose | Poses, joints: Array) -> None:
+    """Fill in position and contacts, where they were left out, for a body whose lowest part is on the floor."""
+    points = joint_positions(global_from_local(skeleton_rotations(poses)), joints)
+    height = pelvis_height(points)[..., None]
+    if poses.position is None:
+        poses.position = height * _UP
+    if poses.contacts is None:
+        above_floor = points[..., ANKLES, 2] + height - CLEARANCE[ANKLES]
+        poses.contacts = (above_floor < _CONTACT_HEIGHT).astype(float)
 
 
 def estimate_poses(
@@ -162,20 +198,10 @@ def estimate_poses(
         raise InputError(
             f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."
         )
-    extra_joints = extra_joints_of(pieces)
-    pieces = [with_extra_joints(piece, extra_joints) for piece in pieces]
-    columns = {}
-    for name in ("time", *arrays_of(pieces[0])):
-        columns[name] = np.concatenate(
-            [getattr(piece, name) for piece in pieces], dtype=float if name == "time" else "f4"
-        )
-        for piece in pieces:
-            setattr(piece, name, None)  # So that an hour's poses are not held twice.
-    return Poses(
-        **columns,
-        extra_joints=extra_joints,
-        joints=rest_joints(height) if pieces[-1].joints is None else pieces[-1].joints,
-    )
+    poses = join_poses(pieces)
+    if poses.joints is None:
+        poses.joints = rest_joints(height)
+    return poses
 
 
 def _guarded(function: Callable[..., Any], *arguments: object) -> Any:

@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.plugins import LEAN, AtTheirWord
 from support.takes import EXAMPLES, demo
 
+from sparse_pose_ros.body.pose import stack_poses
+from sparse_pose_ros.body.rotations import about_axis
+from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, PRIOR_COVARIANCE, ROS_FROM_SMPL
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import Needs, load_estimator
 from sparse_pose_ros.estimators.rigid import Rigid
 from sparse_pose_ros.estimators.runner import Runner, estimate_poses
 from sparse_pose_ros.estimators.vetting import PluginError
+from sparse_pose_ros.sensing.frame import Frame, Frames
 from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup
 
@@ -62,6 +67,53 @@ def test_without_a_position_the_body_stands_on_the_floor_at_its_height(frames):
     poses = estimate_poses(Rigid(), frames, height=1.4)
     assert poses.position[0] == pytest.approx([0, 0, 0.79], abs=0.01)
     assert poses.contacts[0].tolist() == [1, 1]
+
+
+def t_pose(index, sensors, lost=()):
+    count = len(sensors)
+    valid = np.array([name not in lost for name in sensors])
+    vectors = np.zeros((count, 3))
+    return Frame(
+        index / 60, ROS_FROM_SMPL, np.tile(np.eye(3), (count, 1, 1)), vectors, vectors, valid, sensors=sensors
+    )
+
+
+def test_without_a_working_pelvis_sensor_the_root_follows_from_the_sternum_and_the_spine():
+    trunk = ("pelvis", "sternum", "head")
+    frames = [t_pose(0, trunk), t_pose(1, trunk, lost=["pelvis"]), t_pose(2, (*trunk[1:], "left_thigh"))]
+    expected = [ROS_FROM_SMPL, *[ROS_FROM_SMPL @ about_axis(0, -LEAN)] * 2]
+    runner = Runner(AtTheirWord())
+    poses = stack_poses([runner.step(frame) for frame in frames])
+    np.testing.assert_allclose(poses.world_from_root, expected, atol=1e-6)
+    assert poses.sensing[:, 0].tolist() == [1, -1, 0] and poses.sensing.dtype == np.int8
+
+    class Offline(AtTheirWord):
+        def run(self, frames):
+            return stack_poses([self.step(frames[index]) for index in range(len(frames))])
+
+    columns = ("time", "world_from_root", "orientation", "acceleration", "angular_velocity", "valid")
+    both = Frames(
+        *(np.array([getattr(frame, name) for frame in frames[:2]]) for name in columns), sensors=trunk
+    )
+    for offline in (False, True):
+        poses = estimate_poses(Offline(), both, offline=offline)
+        np.testing.assert_allclose(poses.world_from_root, expected[:2], atol=1e-6)
+        assert poses.sensing[:, [0, JOINTS.index("spine3"), 1]].tolist() == [[1, 1, 0], [-1, 1, 0]]
+
+
+def test_a_changing_set_is_no_restart_and_a_joint_that_was_not_yet_given_has_its_prior():
+    runner = Runner(AtTheirWord())
+    sets = [("pelvis", "head", last) for last in ("left_shank", "left_hand", "right_foot")]
+    singly = [runner.step(t_pose(index, sensors)) for index, sensors in enumerate(sets)]
+    assert [pose.extra_joints for pose in singly] == [(), EXTRA_JOINTS[:2], EXTRA_JOINTS[2:]]
+    assert runner.restarts == 1
+    poses = stack_poses(singly)
+    assert poses.extra_joints == EXTRA_JOINTS
+    prior = PRIOR_COVARIANCE[JOINTS.index("left_wrist")]
+    np.testing.assert_allclose(poses.extra_covariance[:, 0], [prior, 0.01 * np.eye(3), prior], atol=1e-6)
+    np.testing.assert_allclose(
+        poses.extra_rotations[:, 0], [np.eye(3), singly[1].extra_rotations[0], np.eye(3)], atol=1e-6
+    )
 
 
 def test_a_gap_starts_the_estimator_afresh(frames):

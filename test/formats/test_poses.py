@@ -39,7 +39,7 @@ def poses(request):
         rest_joints(1.6),
     )
     if extra := request.param:
-        poses.extra_joints = extra
+        poses.extra_joints, poses.sensing = extra, random.integers(-1, 2, (count, 24))
         poses.extra_rotations = rotations_from_angles(angles_in(poses)[:, 45:], extra)
         poses.extra_covariance = np.tile((2 * SIGMA) ** 2 * np.eye(3), (count, len(extra), 1, 1))
     return poses
@@ -74,7 +74,7 @@ def test_npz_has_the_documented_arrays_and_reads_back(tmp_path, poses):
             "joints": (24, 3),
             "rotation_covariance": (10, 24, 3, 3),
             "foot_contacts": (10, 2),
-        } | ({"extra_joints": (len(poses.extra_joints),)} if poses.extra_joints else {})
+        } | ({"extra_joints": (len(poses.extra_joints),), "sensing": (10, 24)} if poses.extra_joints else {})
         assert np.linalg.eigvalsh(arrays["rotation_covariance"]).min() > 1e-3
     read = read_poses(tmp_path / "out.npz")
     assert read.extra_joints == poses.extra_joints

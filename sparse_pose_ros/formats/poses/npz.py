@@ -43,6 +43,8 @@ def write(path: Path, poses: Poses, rate: float) -> None:
     }
     if poses.extra_joints:
         arrays["extra_joints"] = np.array(poses.extra_joints)
+    if poses.sensing is not None:
+        arrays["sensing"] = np.asarray(poses.sensing, dtype=np.int8)
     write_npz(path, arrays)
 
 
@@ -59,6 +61,8 @@ def read_poses(path: Path) -> Poses:
         "rotation_covariance": (count, 24, 3, 3),
         "foot_contacts": (count, 2),
     }
+    if "sensing" in arrays:
+        shapes["sensing"] = (count, 24)
     for key, shape in shapes.items():
         values = arrays.get(key)
         if values is None or values.shape != shape or values.dtype.kind not in "fiu":
@@ -74,6 +78,7 @@ def read_poses(path: Path) -> Poses:
         arrays["trans"],
         arrays["foot_contacts"],
         arrays["joints"],
+        sensing=arrays.get("sensing"),
     )
     if names := _extra_joints(path, arrays.get("extra_joints", np.empty(0))):
         poses.extra_joints = names
