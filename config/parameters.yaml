@@ -27,6 +27,14 @@ loop:
   nodes: [imu_source]
   default: false
   description: Replay the recording again and again.
+sensors:
+  nodes: [imu_source]
+  default: ""
+  description: The simulated wearer's sensors, with commas between, or all. Empty means those that the estimator usually takes.
+orientation_only:
+  nodes: [imu_source]
+  default: false
+  description: The simulated sensors give an orientation and nothing else.
 wait_for_calibrator:
   nodes: [imu_source]
   default: false
@@ -71,6 +79,10 @@ viewer_port:
   default: 8080
   range: [0, 65535]
   description: The browser view's port on loopback; if it is busy, the next free one.
+smpl:
+  nodes: [viewer]
+  default: ""
+  description: An SMPL model file (.npz), whose mesh is drawn in place of the mannequin.
 robot_description_topic:
   nodes: [viewer]
   default: ""
@@ -81,6 +93,10 @@ robot_joint_states_topic:
   description: That robot's joint states.
 
 mapping:
-  nodes: [teleop]
+  nodes: [teleop, example_robot]
   default: ""
-  description: The YAML that maps human angles to a robot's joints. Empty means the example robot's.
+  description: The YAML that says how to drive a robot. Empty means the example robot's, or that of the robot that is named.
+robot:
+  nodes: [teleop, example_robot]
+  default: ""
+  description: The robot to simulate and drive, g1, talos, ur5, panda or a URDF's path. Empty means the example robot.

@@ -1,4 +1,4 @@
-"""Full-body pose with uncertainty from six body-worn IMUs."""
+"""Full-body pose with uncertainty from a few body-worn IMUs."""
 
 from pkgutil import extend_path
 

@@ -46,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="use this saved calibration or, if it is new, save to it",
     )
     add("--offline", action="store_true", help="let plugins that can do so see the whole recording at once")
-    add("--skip-bad-samples", action="store_true", help="treat NaN and zero quaternions as gaps")
+    add(
+        "--skip-bad-samples", action="store_true", help="treat NaN and zero quaternions as gaps, however many"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

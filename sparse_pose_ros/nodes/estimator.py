@@ -4,22 +4,25 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
+from std_msgs.msg import String
 
 from sparse_pose_ros.body.pose import Pose
-from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.pacing import Pacing
-from sparse_pose_ros.estimators.registry import known_estimators, load_estimator
+from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.estimators.runner import Runner
 from sparse_pose_ros.estimators.vetting import PluginError
-from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame
+from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.nodes.support import messages
 from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.nodes.support.needs_topics import NeedsPublisher
+from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Frame, Needs
 
@@ -38,15 +41,16 @@ class EstimatorNode(BaseNode):
         self.needs_changed: Callable[[Needs], None] | None = None
         self._name = self.setting("estimator")
         self._runner = Runner(load_estimator(self._name), self.setting("height"))
-        self._info = self.create_publisher(EstimatorInfo, "estimator_info", LATCHED)
-        self._poses = self.create_publisher(BodyPose, "body_pose", RELIABLE)
-        self._message = BodyPose()
-        self._message.header.frame_id = self.setting("frame_prefix") + WORLD_FRAME
+        self._announcer = NeedsPublisher(self)
+        self._poses = PosePublisher(self, "body_pose", self.setting("frame_prefix"))
         self._first_epoch = secrets.randbits(30)  # So that a restart shows as a new epoch.
         self._frame_epoch, self._frame_time = -1, -math.inf
         self._heard = -math.inf
         self._fault = (-math.inf, "")
+        self._sensors: tuple[str, ...] = ()
+        self._doubted = False
         if not sink:
+            self.create_subscription(String, "calibration_doubt", self._on_doubt, LATCHED)
             self.create_subscription(ImuFrame, "imu_frame", self._on_frame, RELIABLE)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._announce()
@@ -78,10 +82,7 @@ class EstimatorNode(BaseNode):
         stamp, epoch = self._stamps[pose.time], self._first_epoch + self._runner.restarts
         if self._sink:
             self._sink(pose, stamp, epoch)
-        if self._poses.get_subscription_count():
-            self._message.header.stamp, self._message.epoch = stamp, epoch
-            messages.fill_pose(self._message, pose)
-            self._poses.publish(self._message)
+        self._poses.publish(pose, stamp, epoch)
 
     def report(self) -> Report:
         now = time.monotonic()
@@ -104,7 +105,7 @@ class EstimatorNode(BaseNode):
 
     def _on_frame(self, message: ImuFrame, info: Mapping[str, Any]) -> None:
         needs = self.needs
-        if tuple(message.sensors) != needs.sensors or message.calibrated != needs.calibrated:
+        if message.calibrated != needs.calibrated or not self._can_use(tuple(message.sensors)):
             return  # The calibrator has not heard of the swap yet.
         if "keypoints" in needs.signals and not len(message.keypoints):
             return
@@ -113,7 +114,17 @@ class EstimatorNode(BaseNode):
         except ValueError:
             self._fault = time.monotonic() + _SHOWN, "the arrays on imu_frame do not fit its sensors"
             return
+        frame.doubted = self._doubted
         self.take(frame, message.header.stamp, message.epoch, waited_since(info))
+
+    def _can_use(self, sensors: tuple[str, ...]) -> bool:
+        if sensors != self._sensors:
+            with suppress(InputError):
+                self._sensors = self.needs.choose(sensors)
+        return sensors == self._sensors
+
+    def _on_doubt(self, message: String) -> None:
+        self._doubted = bool(message.data)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         for parameter in parameters:
@@ -133,20 +144,12 @@ class EstimatorNode(BaseNode):
 
     def _announce(self) -> None:
         needs = self.needs
+        self._sensors = tuple(needs.sensors)
         self._pacing = Pacing(needs.rate)
         self._stamps = messages.Stamps(needs.look_ahead + 1)
         if self.needs_changed:
             self.needs_changed(needs)
-        self._info.publish(
-            EstimatorInfo(
-                name=self._name,
-                sensors=list(needs.sensors),
-                signals=list(needs.signals),
-                rate=float(needs.rate),
-                look_ahead=needs.look_ahead,
-                available=list(known_estimators()),
-            )
-        )
+        self._announcer.publish(self._name, needs)
 
 
 def main() -> int:

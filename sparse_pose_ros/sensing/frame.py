@@ -3,6 +3,8 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES, SIX_SENSORS
@@ -113,6 +115,8 @@ class Frame:
     """(24, 3) as in `Keypoints`, for estimators that ask for them."""
     sensors: tuple[str, ...] | None = None
     """The names of the S sensors; None stands for `Needs.sensors`. With optional sensors they may change."""
+    doubted: bool = False
+    """Whether the wearer's movement contradicts the calibration."""
 
 
 @dataclass(slots=True)
@@ -127,16 +131,19 @@ class Frames:
     valid: Array
     keypoints: Array | None = None
     sensors: tuple[str, ...] | None = None
+    doubted: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, index: int) -> Frame:
-        return Frame(float(self.time[index]), *self._at(index), self.sensors)
+        doubted = self.doubted is not None and bool(self.doubted[index])
+        return Frame(float(self.time[index]), *self._at(index), self.sensors, doubted)
 
     def part(self, index: slice | Array) -> "Frames":
         """The frames that a slice, a mask or an array of indices selects."""
-        return Frames(self.time[index], *self._at(index), self.sensors)
+        doubted = None if self.doubted is None else self.doubted[index]
+        return Frames(self.time[index], *self._at(index), self.sensors, doubted)
 
     def _at(self, index: int | slice | Array) -> tuple[Array, Array, Array, Array, Array, Array | None]:
         return (
@@ -154,3 +161,13 @@ def normalise_to_root(
 ) -> tuple[Array, Array]:
     """Orientations (..., S, 3, 3) and world accelerations (..., S, 3) in the axes of the root (..., 3, 3)."""
     return inverse(world_from_root)[..., None, :, :] @ world_from_bone, acceleration @ world_from_root
+
+
+def joined_frames(parts: Sequence[Frames]) -> Frames:
+    """Frames of one set of sensors, one part after another."""
+    names = ("time", "world_from_root", "orientation", "acceleration", "angular_velocity", "valid")
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    keypoints = [part.keypoints for part in parts if part.keypoints is not None]
+    return Frames(
+        **columns, keypoints=np.concatenate(keypoints) if keypoints else None, sensors=parts[0].sensors
+    )

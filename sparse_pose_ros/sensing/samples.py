@@ -1,6 +1,7 @@
 """Raw readings, with the meanings and units of REP-145."""
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array
 
 GRAVITY = 9.80665
+SIGNAL_SIZES = {"orientation": 4, "acceleration": 3, "angular_velocity": 3, "magnetic_field": 3}
 
 
 @dataclass(slots=True)
@@ -40,6 +42,11 @@ class Track:
     angular_velocity: Array | None = None
     magnetic_field: Array | None = None
 
+    def part(self, index: Array | slice) -> "Track":
+        """The readings that a slice or a mask selects."""
+        signals = (self.orientation, self.acceleration, self.angular_velocity, self.magnetic_field)
+        return Track(self.time[index], *(None if values is None else values[index] for values in signals))
+
 
 @dataclass(slots=True)
 class Keypoints:
@@ -56,6 +63,8 @@ class Recording:
 
     tracks: dict[str, Track]
     keypoints: list[Keypoints] = field(default_factory=list)
+    bones: dict[str, Track] = field(default_factory=dict)
+    """Where the file itself says that each sensor's bone was, as an MVNX does: world_from_bone in SMPL's axes."""
 
 
 def track_of(samples: Sequence[Sample]) -> Track:
@@ -67,5 +76,24 @@ def track_of(samples: Sequence[Sample]) -> Track:
             return None
         return np.array([[np.nan] * size if value is None else value for value in values], dtype=float)
 
-    vectors = (column(name, 3) for name in ("acceleration", "angular_velocity", "magnetic_field"))
-    return Track(np.array([sample.time for sample in samples]), column("orientation", 4), *vectors)
+    signals = (column(name, size) for name, size in SIGNAL_SIZES.items())
+    return Track(np.array([sample.time for sample in samples]), *signals)
+
+
+def events_of(recording: Recording) -> Iterator[Sample | Keypoints]:
+    """A recording's samples and keypoints, one by one in the order of time."""
+    samples = (_samples_of(sensor, track) for sensor, track in recording.tracks.items())
+    streams: list[Iterable[Sample | Keypoints]] = [recording.keypoints, *samples]
+    return heapq.merge(*streams, key=lambda event: event.time)
+
+
+def _samples_of(sensor: str, track: Track) -> Iterator[Sample]:
+    """A track marks a missing reading with NaN, and a sample with None."""
+    signals = [getattr(track, name) for name in SIGNAL_SIZES]
+    given = [None if values is None else ~np.isnan(values).all(axis=1) for values in signals]
+    for row, time in enumerate(track.time):
+        readings = (
+            values[row].astype(float) if present is not None and present[row] else None
+            for values, present in zip(signals, given, strict=True)
+        )
+        yield Sample(sensor, float(time), *readings)

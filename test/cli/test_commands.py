@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from support.takes import degrees_apart, demo, poses_of, routine
@@ -33,10 +36,12 @@ def test_estimate_saves_a_calibration_and_uses_it_next_time(recording, tmp_path)
     assert run("estimate", recording, *options) == 0
 
 
-def with_quaternion(text):
+def with_quaternion(text, rows=range(900, 1500, 6)):
     def spoil(lines):
-        cells = lines[900].split(",")
-        return [*lines[:900], ",".join([*cells[:2], *[text] * 4, *cells[6:]]), *lines[901:]]
+        for row in rows:
+            cells = lines[row].split(",")
+            lines[row] = ",".join([*cells[:2], *[text] * 4, *cells[6:]])
+        return lines
 
     return spoil
 
@@ -46,7 +51,7 @@ def with_quaternion(text):
     [
         (None, "in.csv"),
         (lambda lines: [line.replace("head", "haed") for line in lines], "haed"),
-        (lambda lines: [line for line in lines if "left_shank" not in line], "no sensor left_shank"),
+        (lambda lines: [line for line in lines if "pelvis" not in line], "no sensor"),
         (lambda lines: [lines[0].replace("qx", "qq"), *lines[1:]], "qq"),
         (with_quaternion("nan"), "NaN or zero quaternion"),
         (with_quaternion("0"), "NaN or zero quaternion"),
@@ -66,10 +71,18 @@ def test_bad_input_is_named_and_leaves_the_output_alone(recording, tmp_path, cap
     assert {file.name for file in tmp_path.iterdir()} <= {"in.csv", "out.npz"}
 
 
-def test_bad_quaternions_can_be_skipped(recording, tmp_path):
-    recording.write_text("\n".join(with_quaternion("nan")(recording.read_text().splitlines())) + "\n")
-    assert run("estimate", recording, "--out", tmp_path / "out.npz", "--skip-bad-samples") == 0
-    assert len(read_poses(tmp_path / "out.npz")) == 301
+@pytest.mark.parametrize(("rows", "flags"), [([900], []), (range(900, 1500, 6), ["--skip-bad-samples"])])
+def test_a_few_bad_quaternions_are_gaps_and_many_can_be_skipped(recording, tmp_path, caplog, rows, flags):
+    recording.write_text("\n".join(with_quaternion("nan", rows)(recording.read_text().splitlines())) + "\n")
+    assert run("estimate", recording, "--out", tmp_path / "out.npz", *flags) == 0
+    assert len(read_poses(tmp_path / "out.npz")) == 301 and "treated as gaps" in caplog.text
+
+
+def test_a_closed_pipe_gives_no_traceback(recording):
+    command = [sys.executable, "-m", "sparse_pose_ros.cli.main", "inspect", recording]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
 
 
 def test_estimate_does_not_overwrite_its_recording(recording):

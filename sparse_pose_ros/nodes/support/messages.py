@@ -99,7 +99,9 @@ def needs_of(message: EstimatorInfo) -> Needs:
 
 
 def fill_frame(message: ImuFrame, frame: Frame) -> None:
-    """Write a frame's numbers into a message."""
+    """Write a frame's sensors and numbers into a message."""
+    if list(frame.sensors or ()) != message.sensors:
+        message.sensors = list(frame.sensors or ())
     message.world_from_root[:] = frame.world_from_root.ravel()
     message.orientation = doubles(frame.orientation)
     message.acceleration = doubles(frame.acceleration)
@@ -108,6 +110,8 @@ def fill_frame(message: ImuFrame, frame: Frame) -> None:
     if frame.keypoints is not None:
         message.keypoints = doubles(np.nan_to_num(frame.keypoints))
         message.keypoints_seen = np.isfinite(frame.keypoints).all(axis=1).tolist()
+    elif len(message.keypoints):
+        message.keypoints, message.keypoints_seen = [], []
 
 
 def frame_of(message: ImuFrame) -> Frame:
@@ -125,6 +129,7 @@ def frame_of(message: ImuFrame) -> Frame:
         np.asarray(message.angular_velocity).reshape(count, 3),
         np.array(message.valid, dtype=bool).reshape(count),
         keypoints,
+        tuple(message.sensors),
     )
 
 

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.solution import (
     LEAST_TILT,
@@ -16,6 +16,7 @@ from sparse_pose_ros.sensing.calibration.solution import (
     from_one_pose,
     from_two_poses,
     with_new_headings,
+    with_new_sensors,
 )
 from sparse_pose_ros.sensing.calibration.stillness import STILL_SECONDS, have_turned, stance_of, unrest
 from sparse_pose_ros.sensing.frame import Needs
@@ -40,16 +41,18 @@ class Request:
     """Given for a heading reset."""
     patience: float = math.inf
     """Seconds after the countdown within which the wearer must have stood still."""
+    add_to: Calibration | None = None
+    """Given to calibrate only the sensors that this one lacks."""
 
 
 class Procedure:
-    """Fed tick by tick. `check(start, stop)` may refuse the first still stretch by raising InputError."""
+    """Fed tick by tick. `check(window)` may refuse the first still stretch by raising InputError."""
 
-    def __init__(self, needs: Needs, request: Request, check: Callable[[float, float], None]) -> None:
+    def __init__(self, needs: Needs, request: Request, check: Callable[[Aligned], None]) -> None:
         self.request = request
-        self._sensors, self._check = needs.sensors, check
+        self._needs, self._check = needs, check
         self._ticks = round(STILL_SECONDS * needs.rate)
-        self._window: deque[tuple[float, Array, Array]] = deque(maxlen=self._ticks)
+        self._window: deque[Aligned] = deque(maxlen=self._ticks)
         self._first: Stance | None = None
         self._asked: float | None = None
         self._remaining = request.settings.countdown
@@ -88,8 +91,9 @@ class Procedure:
         self._window.clear()
         self._asked, self._looked = None, -math.inf
 
-    def feed(self, time: float, rows: Array, valid: Array) -> Calibration | None:
+    def feed(self, tick: Aligned) -> Calibration | None:
         """Take one tick. Returns the calibration when there is one; raises InputError on giving up."""
+        time = float(tick.time[0])
         if self._asked is None:
             self._asked = time
         self._remaining = self._asked + self.request.settings.countdown - time
@@ -97,36 +101,66 @@ class Procedure:
             return None
         if -self._remaining > self.request.patience + (self._first is not None) * TIME_TO_BOW:
             raise InputError(self.failure)
-        self._window.append((time, rows, valid))
-        if time - self._window[0][0] < STILL_SECONDS * (1 - 1.5 / self._ticks):
+        window = self._still_window(tick)
+        if window is None:
+            return None
+        stance = stance_of(window)
+        if self._first is None:
+            self._check(window)
+            return self._after_first(stance)
+        tilt, sensor = min((np.arccos(min(self._first[s][2] @ stance[s][2], 1)), s) for s in stance)
+        if tilt >= LEAST_TILT:
+            return from_two_poses(self._first, stance, self.request.settings.pose)
+        self._note(1 - tilt, f"{sensor} tilted by only {np.degrees(tilt):.0f}°")
+        return None
+
+    def _still_window(self, tick: Aligned) -> Aligned | None:
+        """The last STILL_SECONDS of the sensors to calibrate, if the wearer was still throughout."""
+        time = float(tick.time[0])
+        if self._window and self._window[0].sensors != tick.sensors:
+            self._window.clear()
+        self._window.append(tick)
+        if time - self._window[0].time[0] < STILL_SECONDS * (1 - 1.5 / self._ticks):
             return None
         # Any tick may end a still stretch. One that plainly does not is looked at only to name the cause.
-        if abs(time - self._looked) < _EVERY and have_turned(self._window[0][1:], (rows, valid)):
+        if abs(time - self._looked) < _EVERY and have_turned(self._window[0], tick):
             return None
         self._looked = time
-        recent = [tick for tick in self._window if time - tick[0] < STILL_SECONDS]
-        window = Aligned(*(np.array(column) for column in zip(*recent, strict=True)))
-        worst = unrest(window, self._sensors, self._ticks)
-        if worst[0] <= 1:
-            stance = stance_of(window, self._sensors)
-            if self._first is None:
-                self._check(float(window.time[0]), time)
-                return self._after_first(stance)
-            tilt, sensor = min(
-                (np.arccos(min(self._first[s][2] @ stance[s][2], 1)), s) for s in self._sensors
-            )
-            if tilt >= LEAST_TILT:
-                return from_two_poses(self._first, stance, self.request.settings.pose)
-            worst = (1 - tilt, f"{sensor} tilted by only {np.degrees(tilt):.0f}°")
-        self.obstacle = worst[1]
-        if worst[0] <= self._calmest[0]:
-            self._calmest = worst
-        return None
+        recent = [
+            (each.time, each.rows, each.valid) for each in self._window if time - each.time[0] < STILL_SECONDS
+        ]
+        window = Aligned(tick.sensors, *map(np.concatenate, zip(*recent, strict=True)))
+        try:
+            window = window.of(self._sensors_in(window))
+        except InputError as error:
+            self._note(math.inf, str(error)[0].lower() + str(error)[1:])
+            return None
+        how_far, cause = unrest(window, self._ticks)
+        if how_far > 1:
+            self._note(how_far, cause)
+        return window if how_far <= 1 else None
+
+    def _sensors_in(self, window: Aligned) -> tuple[str, ...]:
+        """An optional sensor that gave nothing at all is left out."""
+        if self._first is not None:
+            return tuple(self._first)
+        present = {*compress(window.sensors, window.valid.sum(axis=0)), *self._needs.required}
+        if self.request.keep_mounting_of is not None:
+            present &= self.request.keep_mounting_of.heading.keys()
+        return self._needs.choose(present)
+
+    def _note(self, how_far: float, cause: str) -> None:
+        self.obstacle = cause
+        if how_far <= self._calmest[0]:
+            self._calmest = how_far, cause
 
     def _after_first(self, stance: Stance) -> Calibration | None:
         settings = self.request.settings
         if self.request.keep_mounting_of is not None:
             return with_new_headings(self.request.keep_mounting_of, stance, settings.pose)
+        if self.request.add_to is not None:
+            new = stance.keys() - self.request.add_to.heading.keys()
+            return with_new_sensors(self.request.add_to, stance, settings.pose) if new else None
         if not settings.two_poses:
             return from_one_pose(stance, settings)
         self._first, self._calmest, self.obstacle = stance, (math.inf, "the data ended"), ""

@@ -1,19 +1,21 @@
 """How each sensor sits on its bone and which way its world is turned, from one or two still poses."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis, heading_of, inverse
+from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, heading_of, inverse
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, global_from_local, still_pose
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.settings import CalibrationSettings
-from sparse_pose_ros.sensing.sites import ROOT_SENSOR, SITES
+from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES
 
 LEAST_TILT = np.radians(12)
 """By which every sensor must tilt between the two poses."""
 _STEEPEST_OUTWARD = np.radians(50)
 _SAME_HEADING = np.radians(35)
+_SAME_POSE = np.radians(15)
 
 Stance = dict[str, Array]
 """Each sensor's mean world_from_sensor (3, 3) while the wearer stood still."""
@@ -49,7 +51,23 @@ def bow_pose(first: str) -> Array:
 
 
 def from_one_pose(stance: Stance, settings: CalibrationSettings) -> Calibration:
-    """For sensors that share a heading. The pelvis sensor's outward axis tells which way the wearer faces."""
+    """For sensors that share a heading. The root sensor's mounting tells which way the wearer faces."""
+    forward = _forward_by_pelvis(stance, settings) if ROOT_SENSOR in stance else _forward_by_sternum(stance)
+    heading = -float(np.arctan2(forward[1], forward[0]))
+    return _with_headings(stance, settings.pose, dict.fromkeys(stance, heading))
+
+
+def _forward_by_sternum(stance: Stance) -> Array:
+    forward = stance["sternum"][:, 2]
+    if abs(forward[2]) > np.sin(_STEEPEST_OUTWARD):
+        raise InputError(
+            f"The sternum sensor's +z axis points {'up' if forward[2] > 0 else 'down'}, but should point forward, "
+            "away from the body. Turn the sensor, or set calibration.two_poses."
+        )
+    return forward
+
+
+def _forward_by_pelvis(stance: Stance, settings: CalibrationSettings) -> Array:
     sign, axis = settings.pelvis_outward
     forward = stance[ROOT_SENSOR][:, "xyz".index(axis)] * (-1 if sign == "+" else 1)
     if abs(forward[2]) > np.sin(_STEEPEST_OUTWARD):
@@ -58,9 +76,7 @@ def from_one_pose(stance: Stance, settings: CalibrationSettings) -> Calibration:
             "but should point backward, away from the body. Turn the sensor, name the right axis as "
             "calibration.pelvis_outward, or set calibration.two_poses."
         )
-    return _with_headings(
-        stance, settings.pose, dict.fromkeys(stance, -float(np.arctan2(forward[1], forward[0])))
-    )
+    return forward
 
 
 def from_two_poses(first: Stance, second: Stance, pose: str) -> Calibration:
@@ -97,6 +113,40 @@ def with_new_headings(calibration: Calibration, stance: Stance, pose: str) -> Ca
     return Calibration(calibration.sensor_from_bone, headings)
 
 
+def with_new_sensors(calibration: Calibration, stance: Stance, pose: str) -> Calibration | None:
+    """The calibration with the stance's other sensors added, which share the root's heading.
+
+    None unless the sensors that it has show the wearer in that pose, facing any way.
+    """
+    known = {sensor: rotation for sensor, rotation in stance.items() if sensor in calibration.heading}
+    if not set(known) & set(ROOT_SENSORS):
+        return None
+    bones, root = _upright(still_pose(pose)), _root_of(known)
+    turns = {
+        sensor: about_axis(2, calibration.heading[sensor])
+        @ world_from_sensor
+        @ calibration.sensor_from_bone[sensor]
+        @ inverse(bones[SITES[sensor].joint])
+        for sensor, world_from_sensor in known.items()
+    }
+    facing = about_axis(2, heading_of(turns[root]))
+    if max(float(angle_between(turn, facing)) for turn in turns.values()) > _SAME_POSE:
+        return None
+    heading = calibration.heading[root]
+    mountings = {
+        sensor: inverse(about_axis(2, heading) @ world_from_sensor) @ facing @ bones[SITES[sensor].joint]
+        for sensor, world_from_sensor in stance.items()
+        if sensor not in known
+    }
+    return Calibration(
+        calibration.sensor_from_bone | mountings, calibration.heading | dict.fromkeys(mountings, heading)
+    )
+
+
+def _root_of(sensors: Collection[str]) -> str:
+    return next(root for root in ROOT_SENSORS if root in sensors)
+
+
 def _upright(local: Array) -> Array:
     return ROS_FROM_SMPL @ global_from_local(local)
 
@@ -115,7 +165,9 @@ def _refuse_swapped_arms(headings: dict[str, float], pose: str) -> None:
 
     That tells only if the other sensors, by agreeing, show that all share one heading.
     """
-    agreement = {sensor: np.cos(heading - headings[ROOT_SENSOR]) for sensor, heading in headings.items()}
+    agreement = {
+        sensor: np.cos(heading - headings[_root_of(headings)]) for sensor, heading in headings.items()
+    }
     arms = [agreement.pop(sensor, 1.0) for sensor in ("left_forearm", "right_forearm")]
     limit = np.cos(_SAME_HEADING)
     if pose == "t" and len(agreement) > 3 and min(agreement.values()) > limit and max(arms) < -limit:

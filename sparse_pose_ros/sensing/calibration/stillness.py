@@ -13,13 +13,13 @@ _MOST_SHAKE = 1.0  # m/s² between a quarter second's mean acceleration and the 
 _LEAST_PRESENT = 0.6
 
 
-def unrest(window: Aligned, sensors: tuple[str, ...], ticks: int) -> tuple[float, str]:
+def unrest(window: Aligned, ticks: int) -> tuple[float, str]:
     """How far the worst sensor is from still, with 1 the limit, and what it did.
 
     `ticks` is how many the window would have if nothing were lost.
     """
     worst = (0.0, "")
-    for index, sensor in enumerate(sensors):
+    for index, sensor in enumerate(window.sensors):
         rows = window.rows[window.valid[:, index], index]
         if len(rows) < _LEAST_PRESENT * ticks:
             return np.inf, f"{sensor} gave usable data for only {100 * len(rows) // ticks} % of the time"
@@ -36,20 +36,20 @@ def unrest(window: Aligned, sensors: tuple[str, ...], ticks: int) -> tuple[float
     return worst
 
 
-def have_turned(before: tuple[Array, Array], after: tuple[Array, Array]) -> bool:
-    """A quick test of two ticks' rows and validity: whether they are too far apart for one still window."""
-    a, b = before[0][:, QUATERNION], after[0][:, QUATERNION]
+def have_turned(before: Aligned, after: Aligned) -> bool:
+    """A quick test of two single ticks: whether they are too far apart for one still window."""
+    a, b = before.rows[0, :, QUATERNION], after.rows[0, :, QUATERNION]
     closeness = (a * b).sum(axis=1) ** 2 / ((a * a).sum(axis=1) * (b * b).sum(axis=1))
-    return bool((closeness < np.cos(np.radians(_MOST_TURN)) ** 2)[before[1] & after[1]].any())
+    return bool((closeness < np.cos(np.radians(_MOST_TURN)) ** 2)[before.valid[0] & after.valid[0]].any())
 
 
-def stance_of(window: Aligned, sensors: tuple[str, ...]) -> Stance:
+def stance_of(window: Aligned) -> Stance:
     """The mean orientations of a still window."""
     return {
         sensor: matrix_from_quaternion(
             _mean_quaternion(window.rows[window.valid[:, index], index, QUATERNION])
         )
-        for index, sensor in enumerate(sensors)
+        for index, sensor in enumerate(window.sensors)
     }
 
 

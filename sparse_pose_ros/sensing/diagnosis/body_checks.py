@@ -22,10 +22,13 @@ def body_warnings(frames: Frames, needs: Needs) -> list[str]:
     if not needs.calibrated or len(frames) < SHORTEST * needs.rate:
         return []
     steady = frames.valid.mean(axis=0) > 0.9
-    present = list(compress(needs.sensors, steady))
+    sensors = frames.sensors or needs.sensors
+    present = list(compress(sensors, steady))
+    if ROOT_SENSOR not in present:
+        return []
     frames = frames.part(np.flatnonzero(frames.valid[:, steady].all(axis=1)))
     world = frames.acceleration @ inverse(frames.world_from_root)
-    acceleration = {sensor: world[:, needs.sensors.index(sensor)] for sensor in present}
+    acceleration = {sensor: world[:, sensors.index(sensor)] for sensor in present}
     offsets = {
         sensor: _heading_offset(acceleration[ROOT_SENSOR], acceleration[sensor], needs.rate)
         for sensor in present
@@ -38,7 +41,7 @@ def body_warnings(frames: Frames, needs: Needs) -> list[str]:
         ]
     if not set(_ARMS + _LEGS) <= set(present):
         return []
-    bones = {sensor: frames.orientation[:, needs.sensors.index(sensor)] for sensor in present}
+    bones = {sensor: frames.orientation[:, sensors.index(sensor)] for sensor in present}
     # Both forearms' direction from elbow to wrist, in the root's axes but with x outward.
     pointing = np.stack([bones[_ARMS[0]][:, :, 0], bones[_ARMS[1]][:, :, 0] * (1, -1, -1)], axis=1)
     if (np.percentile(pointing[:, :, 1], [5, 50], axis=0) > [[-0.3], [0.7]]).all():

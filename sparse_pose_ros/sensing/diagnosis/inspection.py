@@ -12,9 +12,13 @@ from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sensing.stages.alignment import LONGEST_GAP
+from sparse_pose_ros.sensing.sites import SITES
+from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION
+from sparse_pose_ros.sensing.stages.conventions import without_ignored
 from sparse_pose_ros.sensing.stages.readings import unusable_quaternions
+from sparse_pose_ros.sensing.stages.whole_tracks import MOST_BAD_QUATERNIONS
 
+_ANY_SET = Needs(optional=(*SITES, "acceleration"))
 _HEADINGS = (
     "sensor",
     "samples",
@@ -41,6 +45,8 @@ def inspect_recording(
     recording: Recording, setup: Setup, clocks: Mapping[str, str], rehearse: bool = True
 ) -> Inspection:
     """`clocks` says how each sensor's clock lies. With `rehearse`, calibration is tried too, with the fixes applied."""
+    tracks = {name: without_ignored(track, setup.sensor(name)) for name, track in recording.tracks.items()}
+    recording = replace(recording, tracks=tracks)
     verdicts = {name: examine(track, setup.sensor(name)) for name, track in recording.tracks.items()}
     rows = [
         _HEADINGS,
@@ -57,7 +63,13 @@ def inspect_recording(
     warnings = [f"{name}: {warning}." for name, verdict in verdicts.items() for warning in verdict.warnings]
     for name, track in recording.tracks.items():
         if track.orientation is not None and (count := unusable_quaternions(track.orientation).sum()):
-            errors.append(f"{name}: {count} samples have a NaN or zero quaternion.")
+            findings = errors if count > MOST_BAD_QUATERNIONS * len(track.time) else warnings
+            findings.append(f"{name}: {count} samples have a NaN or zero quaternion.")
+    try:
+        _ANY_SET.choose(recording.tracks)
+    except InputError as error:
+        warnings.append(f"{error}.")
+        rehearse = False
     if rehearse:
         fixed = replace(setup, sensors={name: verdict.fitting for name, verdict in verdicts.items()})
         warnings += [note for note in _rehearse(recording, fixed) if note not in warnings]
@@ -73,7 +85,7 @@ def _timing(track: Track) -> tuple[str, str, str]:
     steps = np.diff(track.time)
     if not len(steps) or not (usual := float(np.median(steps))) > 0:
         return str(len(track.time)), "?", "?"
-    gaps = steps[steps > min(1.8 * usual, LONGEST_GAP)]
+    gaps = steps[steps > min(1.8 * usual, LONGEST_INTERPOLATION)]
     return (
         str(len(track.time)),
         f"{1 / usual:.1f} Hz",
@@ -109,11 +121,11 @@ class _Notes(logging.Handler):
 
 def _rehearse(recording: Recording, setup: Setup) -> list[str]:
     """What `estimate` would warn of, or stop at."""
-    logger, handler = logging.getLogger(prepare.__module__), _Notes()
+    logger, handler = logging.getLogger("sparse_pose_ros.sensing"), _Notes()
     logger.addHandler(handler)
     logger.propagate = False
     try:
-        prepare(recording, Needs(), setup, skip_bad=True)
+        prepare(recording, _ANY_SET, setup, skip_bad=True)
     except InputError as error:
         handler.notes.append(f"`estimate` would stop: {error}")
     finally:

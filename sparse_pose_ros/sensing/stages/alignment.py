@@ -1,8 +1,11 @@
-"""Unsynchronised sensors at the ticks of one clock: live, and for whole tracks with the same result.
+"""Unsynchronised sensors at the ticks of one clock.
 
-Ticks count from the reference sensor's first sample. A sample within SNAP of a tick is taken as it is, and
-a tick takes the exact time of such a sample of the reference. Otherwise a sensor is interpolated, across
-no more than LONGEST_GAP. The vectors of a sensor that is faster than the ticks are averaged over the tick.
+Ticks count from the root sensor's first sample. A sample within SNAP of a tick is taken as it is, and a tick
+takes the exact time of such a sample of the root. Otherwise a sensor is interpolated, across no more than
+LONGEST_INTERPOLATION. The vectors of a sensor that is faster than the ticks are averaged over the tick.
+
+`Aligner` does this sample by sample. `align_track` is its twin for whole tracks, which is far
+faster on a recording; a test holds the two to the same result.
 """
 
 import math
@@ -14,146 +17,162 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, make_continuous
 from sparse_pose_ros.sensing.samples import Keypoints
-from sparse_pose_ros.sensing.stages.readings import BLANK, QUATERNION, Row
+from sparse_pose_ros.sensing.stages.readings import BLANK, QUATERNION
 
 SNAP = 0.002
-LONGEST_GAP = 0.15
+LONGEST_INTERPOLATION = 0.15
+"""Seconds. A longer gap in a sensor's samples stays a gap."""
+_KEYPOINTS_LIFETIME = 0.3
 _VECTORS = slice(QUATERNION.stop, None)
 _BUFFER = 1024
 _NO_KEYPOINTS = np.full((24, 3), np.nan)
 
+Reading = tuple[float, Array]
+"""A time and a row."""
+
 
 @dataclass(slots=True)
 class Aligned:
-    """S sensors at T ticks. The reference sensor is valid at each."""
+    """S sensors at T ticks."""
 
+    sensors: tuple[str, ...]
     time: Array
     rows: Array
     """(T, S, 10), BLANK where not valid."""
     valid: Array
+    """(T, S)"""
     keypoints: Array | None = None
 
-    def ticks(self) -> list["Aligned"]:
-        """Each tick by itself."""
-        if len(self.time) == 1:
-            return [self]
-        keypoints = [None] * len(self.time) if self.keypoints is None else self.keypoints[:, None]
-        return list(map(Aligned, self.time[:, None], self.rows[:, None], self.valid[:, None], keypoints))
+    def part(self, ticks: slice | Array) -> "Aligned":
+        """The ticks that a slice or a mask selects."""
+        keypoints = None if self.keypoints is None else self.keypoints[ticks]
+        return Aligned(self.sensors, self.time[ticks], self.rows[ticks], self.valid[ticks], keypoints)
+
+    def of(self, sensors: tuple[str, ...]) -> "Aligned":
+        """Only these sensors, in this order."""
+        if sensors == self.sensors:
+            return self
+        columns = [self.sensors.index(name) for name in sensors]
+        return Aligned(sensors, self.time, self.rows[:, columns], self.valid[:, columns], self.keypoints)
+
+    def with_any(self, sensors: Sequence[str]) -> "Aligned":
+        """Only the ticks at which one of these sensors is valid; all ticks if none is named."""
+        kept = np.logical_or.reduce(self.valid[:, [self.sensors.index(name) for name in sensors]], axis=1)
+        return self if kept.all() or not sensors else self.part(kept)
 
 
 class Aligner:
     """Gives each tick as soon as every sensor that is still heard has reached it."""
 
-    def __init__(self, sensors: Sequence[str], reference: str, rate: float, keypoints: bool = False) -> None:
-        self._buffers: dict[str, deque[tuple[float, Row]]] = {name: deque(maxlen=_BUFFER) for name in sensors}
-        self._heard: dict[str, float] = {}
-        self._reference = reference
+    def __init__(self, roots: Sequence[str], rate: float, keypoints: bool = False) -> None:
+        """A tick needs one of the `roots`, the first by preference. Without any, the keypoints set the ticks."""
+        self._roots = roots
         self._period = 1 / rate
+        self._buffers: dict[str, deque[Reading]] = {}
         self._keypoints: deque[Keypoints] | None = deque(maxlen=_BUFFER) if keypoints else None
-        self._origin = math.nan
-        self._tick = 0
-        self._horizon = -math.inf
+        self._latest = -math.inf  # The time of the latest reading of any sensor,
+        self._heard_at: dict[str, float] = {}  # and what it was when each sensor was last heard.
+        self._origin, self._count = math.nan, 0
 
-    def push(self, sensor: str, time: float, row: Row) -> bool:
-        """Add a reading; False if it is a duplicate or came out of order, and was dropped."""
+    def follow(self, sensors: Sequence[str]) -> None:
+        """Align these sensors from now on, in this order."""
+        self._buffers = {name: self._buffers.get(name) or deque(maxlen=_BUFFER) for name in sensors}
+
+    def push(self, sensor: str, time: float, row: Array) -> None:
+        """Add a reading. One that is not later than the sensor's last is dropped."""
         buffer = self._buffers[sensor]
         if buffer and time <= buffer[-1][0]:
-            return False
+            return
         buffer.append((time, row))
-        self._advance(sensor, time)
-        self._heard[sensor] = self._horizon
-        return True
+        self._latest = max(self._latest, time)
+        if sensor in self._roots:
+            first_choice = sensor == self._roots[0] and sensor not in self._heard_at
+            self._set_ticks(time, afresh=first_choice)
+        self._heard_at[sensor] = self._latest
 
     def push_keypoints(self, keypoints: Keypoints) -> None:
         """Add a camera frame. It goes with the first tick that has not been given yet and is not earlier."""
-        if self._keypoints is not None and not (
-            self._keypoints and keypoints.time <= self._keypoints[-1].time
-        ):
-            self._keypoints.append(keypoints)
-            if not self._buffers:
-                self._advance(self._reference, keypoints.time)
+        if self._keypoints is None or (self._keypoints and keypoints.time <= self._keypoints[-1].time):
+            return
+        self._keypoints.append(keypoints)
+        if not self._roots:
+            self._latest = max(self._latest, keypoints.time)
+            self._set_ticks(keypoints.time)
 
-    def pull(self) -> Aligned | None:
-        """The ticks that have become complete."""
+    def pull(self) -> list[Aligned]:
+        """The ticks that have become complete and have a root, each by itself."""
         ticks = []
-        while self._complete(tick := self._origin + self._tick * self._period):
-            self._tick += 1
-            found = {name: self._at(buffer, tick) for name, buffer in self._buffers.items()}
-            if reference := found.get(self._reference, (tick, BLANK)):
-                readings = [entry[1] if entry else BLANK for entry in found.values()]
+        while self._is_complete(tick := self._origin + self._count * self._period):
+            self._count += 1
+            found = {name: self._reading_at(buffer, tick) for name, buffer in self._buffers.items()}
+            times = [reading[0] for root in self._roots if (reading := found.get(root))]
+            if times or not self._roots:
+                rows = np.array([reading[1] if reading else BLANK for reading in found.values()])
+                valid = np.array([[reading is not None for reading in found.values()]], dtype=bool)
+                time = np.array(times[:1] or [tick])
                 ticks.append(
-                    (
-                        reference[0],
-                        readings,
-                        [bool(entry) for entry in found.values()],
-                        self._keypoints_at(tick),
+                    Aligned(
+                        tuple(found), time, rows.reshape(1, -1, len(BLANK)), valid, self._keypoints_at(tick)
                     )
                 )
-        if not ticks:
-            return None
-        time, rows, valid, keypoints = zip(*ticks, strict=True)
-        return Aligned(
-            np.array(time),
-            np.array(rows, dtype=float).reshape(len(ticks), -1, len(BLANK)),
-            np.array(valid, dtype=bool),
-            None if self._keypoints is None else np.array(keypoints),
-        )
+        return ticks
 
-    def _advance(self, sensor: str, time: float) -> None:
-        if sensor == self._reference and math.isnan(self._origin):
+    def _set_ticks(self, time: float, afresh: bool = False) -> None:
+        """Put the ticks on a root's first sample, and pass over those that lie in its long silences."""
+        next_tick = self._origin + self._count * self._period
+        if math.isnan(self._origin):
             self._origin = time
-        elif sensor == self._reference and time - self._origin - self._tick * self._period > 1:
-            self._tick = math.ceil(
-                (time - SNAP - self._origin) / self._period
-            )  # Nothing lies in the silence.
-        self._horizon = max(self._horizon, time)
+        elif afresh:  # The better root came late. No tick may lie before one that was given.
+            self._origin, self._count = time, max(math.ceil((next_tick - SNAP - time) / self._period), 0)
+        elif time - next_tick > 1:
+            self._count = math.ceil((time - SNAP - self._origin) / self._period)
 
-    def _complete(self, tick: float) -> bool:
+    def _is_complete(self, tick: float) -> bool:
         due = tick - SNAP
-        if not self._horizon >= due:
+        if not self._latest >= due:
             return False
-        for name, buffer in self._buffers.items():
-            if buffer and buffer[-1][0] >= due:
-                continue
-            waited = self._horizon - self._heard.get(name, self._origin)
-            if name == self._reference or (waited <= LONGEST_GAP and self._horizon - tick < 3 * LONGEST_GAP):
-                return False
-        return True
+        behind = [name for name, buffer in self._buffers.items() if not (buffer and buffer[-1][0] >= due)]
+        if self._roots and all(root in behind or root not in self._buffers for root in self._roots):
+            return False
+        if self._latest - tick >= 3 * LONGEST_INTERPOLATION:
+            return True
+        silences = (self._latest - self._heard_at.get(name, self._origin) for name in behind)
+        return all(silence > LONGEST_INTERPOLATION for silence in silences)
 
-    def _at(self, buffer: deque[tuple[float, Row]], tick: float) -> tuple[float, Row] | None:
-        within = []
-        before = None
+    def _reading_at(self, buffer: deque[Reading], tick: float) -> Reading | None:
+        """Also drops the readings that no later tick needs."""
+        passed = []
         while buffer and buffer[0][0] < tick - SNAP:
-            before = buffer.popleft()
-            if before[0] >= tick - self._period + SNAP:
-                within.append(before[1])
-        found = None
-        if buffer:
-            time, row = buffer[0]
-            if time <= tick + SNAP:
-                found = time, row
-                within.append(row)
-            elif before and time - before[0] <= LONGEST_GAP:
-                found = tick, _between(before[1], row, (tick - before[0]) / (time - before[0]))
-        if before:
-            buffer.appendleft(before)
-        if found and len(within) > 1:
-            mean = [sum(column) / len(within) for column in zip(*within, strict=True)]
-            return found[0], found[1][QUATERNION] + mean[_VECTORS]
-        return found
+            passed.append(buffer.popleft())
+        after = buffer[0] if buffer else None
+        buffer.extendleft(passed[-1:])
+        in_period = [row for time, row in passed if time >= tick - self._period + SNAP]
+        if after and after[0] <= tick + SNAP:
+            time, row = after
+            in_period.append(row)
+        elif after and passed and after[0] - passed[-1][0] <= LONGEST_INTERPOLATION:
+            time, row = tick, _interpolated(passed[-1], after, tick)
+        else:
+            return None
+        if len(in_period) > 1:
+            row = np.concatenate([row[QUATERNION], np.mean(in_period, axis=0)[_VECTORS]])
+        return time, row
 
-    def _keypoints_at(self, tick: float) -> Array:
+    def _keypoints_at(self, tick: float) -> Array | None:
+        if self._keypoints is None:
+            return None
         positions = _NO_KEYPOINTS
         while self._keypoints and self._keypoints[0].time <= tick + SNAP:
             seen = self._keypoints.popleft()
-            positions = seen.positions if tick - seen.time <= 2 * LONGEST_GAP else positions
-        return positions
+            positions = seen.positions if tick - seen.time <= _KEYPOINTS_LIFETIME else positions
+        return np.array([positions])
 
 
-def _between(a: Row, b: Row, share: float) -> Row:
-    if a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] < 0:
-        b = [-value for value in b[QUATERNION]] + b[_VECTORS]
-    return [x + share * (y - x) for x, y in zip(a, b, strict=True)]
+def _interpolated(before: Reading, after: Reading, time: float) -> Array:
+    (start, a), (stop, b) = before, after
+    if a[QUATERNION] @ b[QUATERNION] < 0:
+        b = np.concatenate([-b[QUATERNION], b[_VECTORS]])
+    return a + (time - start) / (stop - start) * (b - a)
 
 
 def ticks_near(time: Array, rate: float) -> Array:
@@ -173,7 +192,7 @@ def align_track(time: Array, rows: Array, ticks: Array, rate: float) -> tuple[Ar
     after, before = np.minimum(later, len(time) - 1), np.maximum(later - 1, 0)
     snapped = np.abs(time[after] - ticks) <= SNAP
     span = time[after] - time[before]
-    valid = snapped | ((span > 0) & (span <= LONGEST_GAP))
+    valid = snapped | ((span > 0) & (span <= LONGEST_INTERPOLATION))
     share = ((ticks - time[before]) / np.where(span > 0, span, 1))[:, None]
     result = np.where(snapped[:, None], rows[after], rows[before] + share * (rows[after] - rows[before]))
     first, stop = np.searchsorted(time, ticks - 1 / rate + SNAP), later + snapped
@@ -190,6 +209,6 @@ def align_keypoints(keypoints: Sequence[Keypoints], ticks: Array) -> Array:
     aligned = np.tile(_NO_KEYPOINTS.astype(np.float32), (len(ticks), 1, 1))
     for seen in keypoints:
         index = np.searchsorted(ticks, seen.time - SNAP)
-        if index < len(ticks) and ticks[index] - seen.time <= 2 * LONGEST_GAP:
+        if index < len(ticks) and ticks[index] - seen.time <= _KEYPOINTS_LIFETIME:
             aligned[index] = seen.positions
     return aligned

@@ -1,69 +1,57 @@
-"""One live sensor: its samples checked, converted and fused, and its health."""
+"""One live sensor: its samples checked and turned into rows, and what is wrong with it."""
 
 import math
 from collections import deque
-from dataclasses import replace
 from itertools import pairwise
 
-from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.sensing.diagnosis.checks import Verdict, examine
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.diagnosis.faults import Fault
+from sparse_pose_ros.sensing.diagnosis.health import Health
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Sample, track_of
 from sparse_pose_ros.sensing.settings import SensorSettings
-from sparse_pose_ros.sensing.stages.conventions import conventions_of, standardise
-from sparse_pose_ros.sensing.stages.fusion import WARM_UP, Fusion, warm_up_period
-from sparse_pose_ros.sensing.stages.readings import Row, fault_of, lacks, row_of
+from sparse_pose_ros.sensing.stages.conventions import without_ignored
+from sparse_pose_ros.sensing.stages.freezing import FreezeWatch
+from sparse_pose_ros.sensing.stages.fusion import WARM_UP
+from sparse_pose_ros.sensing.stages.readings import RowMaker
 
 SILENT = 0.4
 """Seconds without a sample after which a sensor is reported."""
-_REMEMBERED = 3.0
+_REMEMBERED = 3.0  # Seconds of samples that are kept for the checks.
 
 
 class Channel:
     """Turns one sensor's samples, on the common clock, into rows."""
 
-    def __init__(self, name: str, settings: SensorSettings) -> None:
-        self.name = name
+    def __init__(self, settings: SensorSettings) -> None:
         self._settings = settings
-        self._standard = conventions_of(settings) == SensorSettings()
+        self._maker = RowMaker(settings)
         self._recent: deque[Sample] = deque(maxlen=2048)
         self._warming: list[Sample] = []
-        self.fusion: Fusion | None = None
-        self.verdict: Verdict | None = None
         self._oriented = False
-        self._heard = -math.inf
-        self._fault = (-math.inf, "")
-        self._disorder = -math.inf
+        self._fault: Fault | None = None
+        self._heard_at = self._faulty_at = self._disordered_at = -math.inf
+        self.freezing = FreezeWatch()
+        self.verdict: Verdict | None = None
+        """Whether its data fits its settings, as of the last `review`."""
+        self.sent_placeholder = False
+        """Whether rows were made from an identity orientation that the driver never filled in."""
 
-    def rows(self, sample: Sample, arrival: float, needs: Needs) -> list[tuple[float, Row]]:
-        """Usually the sample's row; none if it is unusable; several when fusion starts."""
-        self._heard = arrival
-        self._oriented = self._oriented or sample.orientation is not None
-        # Fusing the odd sample of a sensor that has its own orientation would give it another heading.
-        lapsed = self._oriented and needs.calibrated and sample.orientation is None
-        lacking = "orientation any more" if lapsed else lacks(sample, needs)
-        if fault := f"gives no {lacking}" if lacking else fault_of(sample, needs):
-            self._fault = arrival, fault if lacking else f"sends {fault}"
+    def rows(self, sample: Sample, arrival: float, needs: Needs) -> list[tuple[float, Array]]:
+        """Usually the sample's time and row; none if it is unusable; several when fusion starts."""
+        self._heard_at = arrival
+        sample = without_ignored(sample, self._settings)
+        if fault := self._fault_of(sample, needs):
+            self._fault, self._faulty_at = fault, arrival
             return []
-        recent = self._recent
-        if recent and sample.time <= recent[-1].time:
-            self._disorder = arrival
+        if self._recent and sample.time <= self._recent[-1].time:
+            self._disordered_at = arrival
             return []
-        recent.append(sample)
-        if sample.time - recent[0].time > _REMEMBERED:
-            recent.popleft()
-        if not self._standard:
-            try:
-                sample = standardise(self.name, sample, self._settings)
-            except InputError as error:
-                self._fault = arrival, str(error)
-                return []
-            if fault := fault_of(sample, needs):
-                self._fault = arrival, f"sends {fault}"
-                return []
-        samples = self._fuse(sample) if needs.calibrated and sample.orientation is None else (sample,)
-        return [(each.time, row_of(each, needs.calibrated)) for each in samples]
+        if needs.calibrated and sample.orientation is None:
+            return self._fused_rows(sample, needs)
+        self._remember(sample)
+        return [(sample.time, self._maker.rows(sample, needs))]
 
     def restart(self) -> None:
         """The clock jumped. The filter keeps its heading, on which the calibration rests."""
@@ -72,9 +60,27 @@ class Channel:
 
     def examine(self, start: float = -math.inf, stop: float = math.inf) -> Verdict:
         """Judge the recent samples between these times."""
-        return examine(
-            track_of([sample for sample in self._recent if start <= sample.time <= stop]), self._settings
-        )
+        samples = [sample for sample in self._recent if start <= sample.time <= stop]
+        return examine(track_of(samples), self._settings)
+
+    def review(self) -> None:
+        """Renew `verdict`, until the sensor has been seen to be sound while it turned."""
+        known = self.verdict
+        if known is None or known.gyro is None or known.errors or known.warnings:
+            verdict = self.examine()
+            # A mistake that only movement shows is not forgiven by standing still.
+            if known is None or known.gyro is None or verdict.gyro is not None:
+                self.verdict = verdict
+
+    @property
+    def heard(self) -> bool:
+        """Whether any sample has ever come."""
+        return self._heard_at > -math.inf
+
+    @property
+    def has_own_heading(self) -> bool:
+        """Whether it is fused here without a magnetometer."""
+        return self._maker.fusion is not None and not self._maker.fusion.has_compass
 
     @property
     def rate(self) -> float:
@@ -82,30 +88,45 @@ class Channel:
         recent = self._recent
         return (len(recent) - 1) / (recent[-1].time - recent[0].time) if len(recent) > 1 else 0.0
 
-    def health(self, now: float) -> Health:
-        """What is worth saying of the samples alone."""
-        if now - self._heard > SILENT:
-            return Health(Level.ERROR, "silent")
-        if abs(now - self._fault[0]) < SILENT:
-            return Health(Level.ERROR, self._fault[1])
+    def trouble(self, now: float) -> Health | None:
+        """The worst that is wrong with the stream of samples, if anything is."""
+        if now - self._heard_at > SILENT:
+            return Fault.SILENT.health()
+        if self._fault and abs(now - self._faulty_at) < SILENT:
+            return self._fault.health()
+        if self.freezing.frozen:
+            return Fault.FROZEN.health()
+        if abs(now - self._disordered_at) < 1:
+            return Fault.DISORDERED.health()
         last_second = [sample.time for sample in self._recent if self._recent[-1].time - sample.time < 1]
         steps = sorted(b - a for a, b in pairwise(last_second))
-        if abs(now - self._disorder) < 1:
-            return Health(Level.WARN, "duplicated or reordered samples are being dropped")
         if len(steps) > 8:
             usual = steps[len(steps) // 2]
             if (lost := 1 - usual * len(steps) / sum(steps)) > 0.08 and steps[-1] > 1.8 * usual:
-                return Health(Level.WARN, f"gaps: about {lost:.0%} of samples are lost")
-        return Health(Level.OK, "ok")
+                return Fault.GAPS.health(f"about {lost:.0%} of samples are lost")
+        return None
 
-    def _fuse(self, sample: Sample) -> list[Sample]:
+    def _fault_of(self, sample: Sample, needs: Needs) -> Fault | None:
+        if sample.orientation is not None:
+            self._oriented = self._oriented or sample.orientation.tolist() != [1, 0, 0, 0]
+        elif self._oriented and needs.calibrated:
+            # Fusing the odd sample of a sensor that has its own orientation would give it another heading.
+            return Fault.ORIENTATION_LAPSED
+        faults = (fault for fault, bad in self._maker.bad_values(sample, needs).items() if bad)
+        return self._maker.missing_signal(sample, needs) or next(faults, None)
+
+    def _remember(self, sample: Sample) -> None:
+        self._recent.append(sample)
+        if sample.time - self._recent[0].time > _REMEMBERED:
+            self._recent.popleft()
+
+    def _fused_rows(self, sample: Sample, needs: Needs) -> list[tuple[float, Array]]:
+        if self._recent and self._recent[-1].orientation is not None:
+            self.sent_placeholder, self.verdict = True, None
+            self._recent.clear()
+        self._remember(sample)
         self._warming.append(sample)
-        if self.fusion is None and sample.time - self._warming[0].time < WARM_UP:
+        if self._maker.fusion is None and sample.time - self._warming[0].time < WARM_UP:
             return []
-        samples, self._warming = self._warming, []
-        track = track_of(samples)
-        self.fusion = self.fusion or Fusion(warm_up_period(track.time))
-        return [
-            replace(each, orientation=fused)
-            for each, fused in zip(samples, self.fusion.update(track), strict=True)
-        ]
+        track, self._warming = track_of(self._warming), []
+        return list(zip(track.time.tolist(), self._maker.rows(track, needs), strict=True))

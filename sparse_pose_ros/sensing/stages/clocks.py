@@ -1,10 +1,11 @@
 """Puts the stamps of live sensors on one clock, whatever their drivers wrote into them.
 
 Stamps that agree with each other are kept exactly, even if they are old, as those of a bag are. Once one
-sensor's clock is unrelated to the reference sensor's, each clock that is unrelated to the receiver's is
+sensor's clock is unrelated to the root sensor's, each clock that is unrelated to the receiver's is
 shifted onto it by its least delay so far. Stamps that are zero, stuck or erratic give way to arrival times.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 JUMP = 0.5
@@ -28,10 +29,10 @@ class _Clock:
 
 
 class Clocks:
-    """The clocks of several sensors, one of which is the reference."""
+    """The clocks of several sensors. The first of the `roots` that has been heard gives the common one."""
 
-    def __init__(self, reference: str) -> None:
-        self._reference = reference
+    def __init__(self, roots: Sequence[str]) -> None:
+        self._roots = roots
         self._clocks: dict[str, _Clock] = {}
         self._on_receiver = False
         self.timeline = 0
@@ -49,7 +50,9 @@ class Clocks:
         jumped = step < -JUMP or step - waited > JUMP
         clock.jumps = min(clock.jumps + jumped, 2 * _ERRATIC)
         by_arrival = (
-            stamp == 0 or clock.repeats >= _STUCK or clock.jumps > (0 if clock.by_arrival else _ERRATIC)
+            stamp == 0 != arrival
+            or clock.repeats >= _STUCK
+            or clock.jumps > (0 if clock.by_arrival else _ERRATIC)
         )
         if by_arrival != clock.by_arrival or waited < -JUMP or (jumped and not by_arrival):
             self._restart()
@@ -62,11 +65,10 @@ class Clocks:
         clock.delay = min(delay, clock.delay + _DRIFT * max(waited, 0.0))
 
         base = 0.0
-        reference = self._clocks.get(self._reference)
         if not self._on_receiver:
-            if reference is None or reference.delay is None or arrival - reference.arrival > JUMP:
+            if (root_delay := self._root_delay(arrival)) is None:
                 return stamp
-            base = reference.delay
+            base = root_delay
         clock.shifted = abs(clock.delay - base) > (_RELATED if clock.shifted else _UNRELATED)
         if clock.shifted and abs(base) > JUMP + _UNRELATED:
             self._on_receiver, base = True, 0.0
@@ -81,6 +83,13 @@ class Clocks:
         if clock is not None and clock.shifted and clock.delay is not None:
             return f"its own clock is {-clock.delay:+.2f} s from this node's, and is corrected"
         return ""
+
+    def _root_delay(self, now: float) -> float | None:
+        """That of the first root which has one, as long as any root is still heard."""
+        roots = [
+            clock for root in self._roots if (clock := self._clocks.get(root)) and clock.delay is not None
+        ]
+        return roots[0].delay if any(now - root.arrival <= JUMP for root in roots) else None
 
     def _restart(self) -> None:
         self.timeline += 1

@@ -6,7 +6,6 @@ from typing import TypeVar
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, inverse, matrix_from_quaternion, rotate
-from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.samples import GRAVITY, Sample, Track
 from sparse_pose_ros.sensing.settings import SensorSettings
 
@@ -19,9 +18,14 @@ _ENU_FROM_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 _QUATERNION_ENU_FROM_NED = np.array([[0, -1, -1, 0], [1, 0, 0, 1], [1, 0, 0, -1], [0, -1, 1, 0]]) / np.sqrt(2)
 
 
-def conventions_of(settings: SensorSettings) -> SensorSettings:
-    """The settings without those that only say where the data comes from."""
-    return replace(settings, id=None, topic=None, magnetometer_topic=None)
+def without_ignored(readings: Readings, settings: SensorSettings) -> Readings:
+    """One sample or a whole track, without the orientation if the settings say to ignore it."""
+    return replace(readings, orientation=None) if settings.ignore_orientation else readings
+
+
+def acceleration_is_raw(settings: SensorSettings) -> bool:
+    """Whether it is in the sensor's axes and has gravity. If not, it takes the orientation to make it so."""
+    return settings.gravity == "included" and settings.acceleration_frame == "sensor"
 
 
 def standard_orientation(quaternion: Array, settings: SensorSettings) -> Array:
@@ -33,7 +37,7 @@ def standard_orientation(quaternion: Array, settings: SensorSettings) -> Array:
     return quaternion @ _QUATERNION_ENU_FROM_NED.T if settings.world == "ned" else quaternion
 
 
-def standardise(sensor: str, readings: Readings, settings: SensorSettings) -> Readings:
+def standardise(readings: Readings, settings: SensorSettings) -> Readings:
     """One sample or a whole track, converted as the sensor's settings say."""
     orientation, acceleration, rate = readings.orientation, readings.acceleration, readings.angular_velocity
     if orientation is not None:
@@ -42,13 +46,8 @@ def standardise(sensor: str, readings: Readings, settings: SensorSettings) -> Re
         rate = np.radians(rate)
     if acceleration is not None and settings.acceleration_unit == "g":
         acceleration = acceleration * GRAVITY
-    if acceleration is not None and (settings.gravity == "removed" or settings.acceleration_frame == "world"):
-        if orientation is None:
-            raise InputError(
-                f"{sensor} gives no orientation, so its acceleration must be raw: in its own axes, with gravity."
-            )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            sensor_from_world = inverse(matrix_from_quaternion(orientation))
+    if acceleration is not None and orientation is not None and not acceleration_is_raw(settings):
+        sensor_from_world = inverse(matrix_from_quaternion(orientation))
         if settings.acceleration_frame == "world":
             acceleration = rotate(
                 sensor_from_world, acceleration @ _ENU_FROM_NED if settings.world == "ned" else acceleration

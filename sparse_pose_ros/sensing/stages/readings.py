@@ -1,93 +1,96 @@
-"""A usable reading as ten numbers, the form in which readings are aligned in time.
+"""From a sensor's readings to rows of ten numbers, the form in which they are aligned in time.
 
 A row holds the unit quaternion, the acceleration and the angular velocity. For estimators that take
 orientation, the acceleration is in the sensor's world and free of gravity, so that it can be averaged.
-An angular velocity that the sensor does not give is NaN.
+An acceleration that the sensor does not give is zero, and such an angular velocity is NaN.
+
+Everything here takes one `Sample` or a whole `Track` alike.
 """
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion, rotate
+from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.samples import GRAVITY, Sample, Track
-from sparse_pose_ros.sensing.stages.conventions import UP
+from sparse_pose_ros.sensing.samples import Sample, Track
+from sparse_pose_ros.sensing.settings import SensorSettings
+from sparse_pose_ros.sensing.stages.conventions import UP, acceleration_is_raw, standardise
+from sparse_pose_ros.sensing.stages.fusion import Fusion, warm_up_period
 
 QUATERNION, ACCELERATION, ANGULAR_VELOCITY = slice(0, 4), slice(4, 7), slice(7, 10)
-Row = list[float]
-BLANK: Row = [1.0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
+BLANK = np.array([1.0, 0, 0, 0, 0, 0, 0, 0, 0, 0])
+"""The row of a sensor that is not there."""
 
 _SHORTEST, _LONGEST = 0.5, 2.0  # Of a quaternion that is only badly rounded.
 _LARGEST = 1e5  # Of a vector: far beyond any sensor's range, in any unit.
 
 
-def lacks(readings: Sample | Track, needs: Needs) -> str | None:
-    """What this sensor would have to give besides, to serve the estimator."""
-    fusable = readings.acceleration is not None and readings.angular_velocity is not None
-    if needs.calibrated and readings.orientation is None and not fusable:
-        return "orientation, or both acceleration and angular velocity to compute it from"
-    if "acceleration" in needs.signals and readings.acceleration is None:
-        return "acceleration"
-    if "angular_velocity" in needs.signals and readings.angular_velocity is None and not needs.calibrated:
-        return "angular velocity"
-    return None
-
-
 def unusable_quaternions(quaternion: Array) -> Array:
-    """(N,) which of (N, 4) are NaN, zero or otherwise nowhere near unit length."""
-    with np.errstate(over="ignore"):
-        length = np.linalg.norm(quaternion, axis=-1)
+    """(...) which of (..., 4) are NaN, zero or otherwise nowhere near unit length."""
+    length = np.hypot.reduce(quaternion, axis=-1)
     return ~((length > _SHORTEST) & (length < _LONGEST))
 
 
 def unusable_vectors(vectors: Array) -> Array:
-    """(N,) which of (N, 3) are NaN or absurdly large."""
-    return ~(np.abs(vectors).sum(axis=-1) < _LARGEST)
+    """(...) which of (..., 3) are NaN or absurdly large."""
+    return ~(np.hypot.reduce(vectors, axis=-1) < _LARGEST)
 
 
-def fault_of(sample: Sample, needs: Needs) -> str | None:
-    """Why a sample cannot be used: the two tests above, for one sample and without numpy's overhead."""
-    oriented = needs.calibrated and sample.orientation is not None
-    if oriented and not _SHORTEST < math.hypot(*sample.orientation.tolist()) < _LONGEST:  # type: ignore[union-attr]
-        return "a NaN or zero quaternion"
-    if sample.acceleration is not None and not sum(map(abs, sample.acceleration.tolist())) < _LARGEST:
-        return "a NaN or absurd acceleration"
-    rate = sample.angular_velocity
-    if not oriented and rate is not None and not sum(map(abs, rate.tolist())) < _LARGEST:
-        return "a NaN or absurd angular velocity"
-    return None
+class RowMaker:
+    """One sensor's way from raw readings to rows: its conventions, then fusion if it has no orientation."""
 
+    def __init__(self, settings: SensorSettings) -> None:
+        self._settings = settings
+        self.fusion: Fusion | None = None
 
-def rows_of(track: Track, calibrated: bool) -> Array:
-    """(N, 10) from a track of usable readings."""
-    rows = np.tile(BLANK, (len(track.time), 1))
-    if calibrated and track.orientation is not None:
-        rows[:, QUATERNION] = track.orientation / np.linalg.norm(track.orientation, axis=1, keepdims=True)
-    if track.acceleration is not None:
-        rows[:, ACCELERATION] = (
-            rotate(matrix_from_quaternion(rows[:, QUATERNION]), track.acceleration) - UP
-            if calibrated
-            else track.acceleration
+    def missing_signal(self, readings: Sample | Track, needs: Needs) -> Fault | None:
+        """What else this sensor would have to give, to serve the estimator."""
+        accelerated, turning = readings.acceleration is not None, readings.angular_velocity is not None
+        if readings.orientation is None:
+            if needs.calibrated and not (accelerated and turning):
+                return Fault.NO_ORIENTATION
+            if accelerated and not acceleration_is_raw(self._settings):
+                return Fault.NOT_RAW
+        if not accelerated and "acceleration" in needs.signals and "acceleration" not in needs.optional:
+            return Fault.NO_ACCELERATION
+        if not turning and "angular_velocity" in needs.signals and not needs.calibrated:
+            return Fault.NO_ANGULAR_VELOCITY
+        return None
+
+    def bad_values(self, readings: Sample | Track, needs: Needs) -> dict[Fault, Array]:
+        """For each fault, the readings that it makes unusable."""
+        faults = {}
+        if readings.orientation is not None and (needs.calibrated or not acceleration_is_raw(self._settings)):
+            faults[Fault.BAD_QUATERNION] = unusable_quaternions(readings.orientation)
+        if readings.acceleration is not None:
+            faults[Fault.BAD_ACCELERATION] = unusable_vectors(readings.acceleration)
+        # Beside an orientation, a bad angular velocity does no harm: the framer takes the orientation's change.
+        if readings.angular_velocity is not None and not (
+            needs.calibrated and readings.orientation is not None
+        ):
+            faults[Fault.BAD_ANGULAR_VELOCITY] = unusable_vectors(readings.angular_velocity)
+        return faults
+
+    def rows(self, readings: Sample | Track, needs: Needs) -> Array:
+        """(..., 10) from usable readings. Fusion takes tracks, the first at least WARM_UP seconds long."""
+        readings = standardise(readings, self._settings)  # type: ignore[type-var]
+        if needs.calibrated and readings.orientation is None:
+            assert isinstance(readings, Track)
+            self.fusion = self.fusion or Fusion(warm_up_period(readings.time))
+            readings = replace(readings, orientation=self.fusion.update(readings))
+
+        rows = np.empty((*np.shape(readings.time), len(BLANK)))
+        rows[:] = BLANK
+        quaternion, acceleration = readings.orientation, readings.acceleration
+        if needs.calibrated and quaternion is not None:
+            rows[..., QUATERNION] = quaternion / np.hypot.reduce(quaternion, axis=-1, keepdims=True)
+            if acceleration is not None:
+                acceleration = rotate(matrix_from_quaternion(rows[..., QUATERNION]), acceleration) - UP
+        if acceleration is not None:
+            rows[..., ACCELERATION] = acceleration
+        rows[..., ANGULAR_VELOCITY] = (
+            np.nan if readings.angular_velocity is None else readings.angular_velocity
         )
-    rows[:, ANGULAR_VELOCITY] = np.nan if track.angular_velocity is None else track.angular_velocity
-    return rows
-
-
-def row_of(sample: Sample, calibrated: bool) -> Row:
-    """`rows_of` for one sample, in plain floats: this runs for every message."""
-    w, x, y, z = 1.0, 0.0, 0.0, 0.0
-    ax, ay, az = (0.0, 0.0, 0.0) if sample.acceleration is None else sample.acceleration.tolist()
-    if calibrated and sample.orientation is not None:
-        w, x, y, z = sample.orientation.tolist()
-        length = math.hypot(w, x, y, z)
-        w, x, y, z = w / length, x / length, y / length, z / length
-        if sample.acceleration is not None:
-            tx, ty, tz = 2 * (y * az - z * ay), 2 * (z * ax - x * az), 2 * (x * ay - y * ax)
-            ax, ay, az = (
-                ax + w * tx + y * tz - z * ty,
-                ay + w * ty + z * tx - x * tz,
-                az + w * tz + x * ty - y * tx - GRAVITY,
-            )
-    rate = [math.nan] * 3 if sample.angular_velocity is None else sample.angular_velocity.tolist()
-    return [w, x, y, z, ax, ay, az, *rate]
+        return rows

@@ -11,7 +11,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.sensing.calibration.solution import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.recorded import frames_of, prepare, select
+from sparse_pose_ros.sensing.recorded import frames_of, prepare
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
@@ -75,7 +75,7 @@ def test_two_still_seconds_suffice_even_late_in_a_recording():
     first, second = demo(8), demo(8)
     tracks = {}
     for name, track in first.tracks.items():
-        joined = select(track, np.r_[240:480, 0:120, 240:300])
+        joined = track.part(np.r_[240:480, 0:120, 240:300])
         tracks[name] = replace(joined, time=second.tracks[name].time[:420])
     prepared = prepare(Recording(tracks), Needs(), Setup())
     assert 5.4 < prepared.frames.time[prepared.start] < 6
@@ -116,7 +116,7 @@ def test_a_saved_calibration_serves_a_recording_without_a_still_pose(tmp_path):
     recording = demo()
     expected = prepare(recording, Needs(), Setup())
     write_calibration(tmp_path / "saved.yaml", expected.calibration)
-    moving = changed(recording, lambda track: select(track, slice(240, None)))
+    moving = changed(recording, lambda track: track.part(slice(240, None)))
     found = prepare(moving, Needs(), Setup(), read_calibration(tmp_path / "saved.yaml"))
     np.testing.assert_allclose(found.frames.orientation, expected.frames.orientation[240:], atol=1e-6)
 

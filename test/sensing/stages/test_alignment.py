@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparse_pose_ros.sensing.stages.alignment import LONGEST_GAP, Aligner, align_track, ticks_near
+from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION, Aligner, align_track, ticks_near
 
 
 def rows_at(time, rng):
@@ -23,12 +23,14 @@ def test_live_and_whole_track_alignment_agree_for_any_rates_jitter_and_gaps(seed
             (rng.random(len(time)) > 0.2) & ((time < gap) | (time > gap + rng.choice([0.1, 0.4, 1.2])))
         ]
         tracks[name] = time, rows_at(time, rng)
-    aligner, live = Aligner(list(tracks), "a", 60.0), []
+    aligner, live = Aligner(["a"], 60.0), []
+    aligner.follow(list(tracks))
     for time, name, row in sorted(
-        (t, n, r.tolist()) for n, track in tracks.items() for t, r in zip(*track, strict=True)
+        ((t, n, r) for n, track in tracks.items() for t, r in zip(*track, strict=True)),
+        key=lambda each: each[0],
     ):
         aligner.push(name, time, row)
-        live += filter(None, [aligner.pull()])
+        live += aligner.pull()
     time, rows, valid = (
         np.concatenate([getattr(part, name) for part in live]) for name in ("time", "rows", "valid")
     )
@@ -61,16 +63,17 @@ def test_a_fast_sensors_vibration_does_not_alias():
 
 
 def test_a_tick_is_given_at_once_and_waits_only_briefly_for_a_silent_sensor():
-    aligner, row = Aligner("ab", "a", 60.0), [1.0, *[0.0] * 9]
+    aligner, row = Aligner(["a"], 60.0), np.eye(10)[0]
+    aligner.follow(["a", "b"])
     aligner.push("a", 5.0, row)
-    assert aligner.pull() is None
+    assert not aligner.pull()
     aligner.push("b", 5.001, row)
-    assert aligner.pull().time.tolist() == [5.0]
+    assert [tick.time.tolist() for tick in aligner.pull()] == [[5.0]]
     for tick in range(1, 60):
         aligner.push("a", 5 + tick / 60, row)
         aligned = aligner.pull()
-        assert (aligned is None) == (tick / 60 <= LONGEST_GAP + 0.001)
-    assert aligned.valid.tolist() == [[True, False]]
+        assert (not aligned) == (tick / 60 <= LONGEST_INTERPOLATION + 0.001)
+    assert aligned[-1].valid.tolist() == [[True, False]]
 
 
 def test_a_wild_time_does_not_make_endless_ticks():

@@ -24,7 +24,7 @@ def test_the_live_path_is_as_good_as_vqf_itself_against_optical_truth(data, tria
     direct = VQF(1 / rate).updateBatch(gyro, acceleration, *([field] if compass else []))[
         "quat9D" if compass else "quat6D"
     ]
-    channel, rows = Channel("head", SensorSettings()), []
+    channel, rows = Channel(SensorSettings()), []
     for index in range(end):
         sample = Sample(
             "head",

@@ -16,9 +16,10 @@ from support.takes import (
 
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.diagnosis.live_health import overall_health
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.live import LiveFrontEnd
-from sparse_pose_ros.sensing.recorded import prepare, select
+from sparse_pose_ros.sensing.pipeline import SensorPipeline
+from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
@@ -28,12 +29,12 @@ from sparse_pose_ros.sources.simulation.source import simulate
 NOW = 1.8e9
 
 
-def play(front_end, recording, start=NOW, stamp=lambda sample, due: due):
+def play(pipeline, recording, start=NOW, stamp=lambda sample, due: due):
     """The frames from samples that arrive a millisecond after they were taken."""
     frames = []
     for sample in samples_of(recording):
         due = start + sample.time
-        frames += front_end.push(replace(sample, time=stamp(sample, due)), due + 0.001)
+        frames += pipeline.push(replace(sample, time=stamp(sample, due)), due + 0.001)
     return frames
 
 
@@ -54,12 +55,12 @@ def test_live_frames_are_those_of_the_recording_at_mixed_rates(orientation):
     recording = Recording(
         {name: demo(rate=rate, orientation=orientation).tracks[name] for name, rate in rates.items()}
     )
-    assert_same_frames(play(LiveFrontEnd(Needs(), Setup()), recording), recording)
+    assert_same_frames(play(SensorPipeline(Needs(), Setup()), recording), recording)
 
 
 def test_angular_velocity_comes_from_orientation_where_there_is_no_gyro():
     recording = changed(demo(noise=False), lambda track: replace(track, angular_velocity=None))
-    live = play(LiveFrontEnd(Needs(), Setup()), recording)
+    live = play(SensorPipeline(Needs(), Setup()), recording)
     expected = prepare(demo(noise=False), Needs(), Setup()).frames.angular_velocity[-len(live) :]
     assert np.abs(expected).max() > 1
     assert np.abs(np.array([frame.angular_velocity for frame in live]) - expected).mean() < 0.01
@@ -80,8 +81,8 @@ def test_useless_stamps_give_the_clean_frames_on_the_receivers_clock(request, cl
     recording, setup = (
         (real_walk(request.getfixturevalue("data")), read_setup(WALK_SETUP)) if real else (demo(), Setup())
     )
-    clean = play(LiveFrontEnd(Needs(), setup), recording)[-200:]
-    found = play(LiveFrontEnd(Needs(), setup), recording, stamp=CLOCKS[clock])[-200:]
+    clean = play(SensorPipeline(Needs(), setup), recording)[-200:]
+    found = play(SensorPipeline(Needs(), setup), recording, stamp=CLOCKS[clock])[-200:]
     np.testing.assert_allclose(
         [frame.time for frame in found], [frame.time for frame in clean], rtol=0, atol=0.002
     )
@@ -89,60 +90,60 @@ def test_useless_stamps_give_the_clean_frames_on_the_receivers_clock(request, cl
 
 
 def test_old_stamps_that_agree_are_kept():
-    frames = play(LiveFrontEnd(Needs(), Setup()), demo(), stamp=lambda sample, due: sample.time + 5000)
+    frames = play(SensorPipeline(Needs(), Setup()), demo(), stamp=lambda sample, due: sample.time + 5000)
     assert frames[-1].time == 5008
 
 
 def test_a_refused_calibration_names_the_sensor_and_keeps_the_one_before():
-    front_end, outcomes = LiveFrontEnd(Needs(), Setup()), []
-    front_end.finished = outcomes.append
+    pipeline, outcomes = SensorPipeline(Needs(), Setup()), []
+    pipeline.keeper.on_finished = outcomes.append
     recording = demo(9)
-    play(front_end, changed(recording, lambda track: select(track, slice(200))))
-    before = front_end.calibration
-    front_end.calibrate()
-    frames = play(front_end, changed(recording, lambda track: select(track, slice(200, None))))
+    play(pipeline, changed(recording, lambda track: track.part(slice(200))))
+    before = pipeline.keeper.calibration
+    pipeline.keeper.request()
+    frames = play(pipeline, changed(recording, lambda track: track.part(slice(200, None))))
     assert outcomes[0] == "" and "no still stretch" in outcomes[1] and "forearm" in outcomes[1]
-    assert front_end.calibration is before and len(frames) == 341
+    assert pipeline.keeper.calibration is before and len(frames) == 341
 
 
 def test_a_heading_reset_keeps_the_mounting_and_undoes_each_sensors_turn():
-    front_end = LiveFrontEnd(Needs(), Setup())
-    clean = play(front_end, demo())
-    mountings = front_end.calibration.sensor_from_bone
+    pipeline = SensorPipeline(Needs(), Setup())
+    clean = play(pipeline, demo())
+    mountings = pipeline.keeper.calibration.sensor_from_bone
     rng = np.random.default_rng(0)
-    front_end.calibrate(headings_only=True)
-    found = play(front_end, changed(demo(), lambda track: turned(track, rng.uniform(-180, 180))), NOW + 10)
-    assert front_end.calibration.sensor_from_bone is mountings
+    pipeline.keeper.request(headings_only=True)
+    found = play(pipeline, changed(demo(), lambda track: turned(track, rng.uniform(-180, 180))), NOW + 10)
+    assert pipeline.keeper.calibration.sensor_from_bone is mountings
     assert (
         degrees_apart([f.orientation for f in found[-200:]], [f.orientation for f in clean[-200:]]).max() < 1
     )
 
 
 def test_guided_calibration_counts_down_to_each_pose_in_turn():
-    front_end = LiveFrontEnd(
+    pipeline = SensorPipeline(
         Needs(), Setup(calibration=CalibrationSettings("n", two_poses=True, countdown=2))
     )
     prompts = []
     for sample in samples_of(
         simulate(with_calibration(routine(3), ["n", bow_pose("n")], hold=4), heading="each")
     ):
-        front_end.push(sample, sample.time)
-        prompts += [front_end.procedure.prompt] if front_end.procedure else []
+        pipeline.push(sample, sample.time)
+        prompts += [pipeline.keeper.procedure.prompt] if pipeline.keeper.procedure else []
     spoken = [(prompt.split()[0], prompt.split()[-1]) for prompt in dict.fromkeys(prompts)]
     assert spoken == [(verb, end) for verb in ("Stand", "Bend") for end in ("2", "1", "still.")]
-    assert front_end.ready
+    assert pipeline.keeper.ready
 
 
 def test_a_wrong_convention_stops_calibration_and_is_reported_with_its_fix():
-    front_end = LiveFrontEnd(Needs(), Setup())
+    pipeline = SensorPipeline(Needs(), Setup())
     assert not play(
-        front_end, changed(demo(3), lambda t: replace(t, acceleration=t.acceleration / 9.81), ["head"])
+        pipeline, changed(demo(3), lambda t: replace(t, acceleration=t.acceleration / 9.81), ["head"])
     )
-    assert "head: {acceleration_unit: g}" in front_end.health(NOW + 3, {}).message
+    assert "head: {acceleration_unit: g}" in overall_health(pipeline, NOW + 3, {}).message
 
 
 def test_a_noise_free_sensor_that_rests_is_not_frozen():
-    assert all(frame.valid.all() for frame in play(LiveFrontEnd(Needs(), Setup()), demo(noise=False)))
+    assert all(frame.valid.all() for frame in play(SensorPipeline(Needs(), Setup()), demo(noise=False)))
 
 
 @pytest.mark.parametrize("at_rest", [True, False])
@@ -152,7 +153,7 @@ def test_a_repeated_reading_is_frozen_unless_it_says_that_the_tracker_rests(at_r
     head.orientation[300:], head.acceleration[300:] = head.orientation[300], head.acceleration[300]
     if at_rest:
         head.acceleration[300:] = rotation_of(head)[300].inv().apply([0, 0, GRAVITY])
-    assert play(LiveFrontEnd(Needs(), Setup()), recording)[-1].valid.tolist() == [
+    assert play(SensorPipeline(Needs(), Setup()), recording)[-1].valid.tolist() == [
         True,
         at_rest,
         True,
@@ -163,12 +164,12 @@ def test_a_repeated_reading_is_frozen_unless_it_says_that_the_tracker_rests(at_r
 
 
 def test_samples_that_lack_their_sensors_usual_orientation_are_dropped_not_fused():
-    front_end, frames = LiveFrontEnd(Needs(), Setup()), []
+    pipeline, frames = SensorPipeline(Needs(), Setup()), []
     for index, sample in enumerate(samples_of(demo())):
-        frames += front_end.push(
+        frames += pipeline.push(
             replace(sample, orientation=None) if index % 97 == 96 else sample, sample.time
         )
-    clean = play(LiveFrontEnd(Needs(), Setup()), demo())
+    clean = play(SensorPipeline(Needs(), Setup()), demo())
     assert (
         degrees_apart([f.orientation for f in frames[-300:]], [f.orientation for f in clean[-300:]]).max() < 1
     )
@@ -177,9 +178,9 @@ def test_samples_that_lack_their_sensors_usual_orientation_are_dropped_not_fused
 def test_raw_frames_need_no_calibration():
     needs = Needs(signals=("acceleration", "angular_velocity", "keypoints"))
     recording = demo(4, keypoint_rate=30)
-    front_end, frames = LiveFrontEnd(needs, Setup()), []
+    pipeline, frames = SensorPipeline(needs, Setup()), []
     for event in sorted([*recording.keypoints, *samples_of(recording)], key=lambda event: event.time):
-        push = front_end.push if hasattr(event, "sensor") else front_end.push_keypoints
+        push = pipeline.push if hasattr(event, "sensor") else pipeline.push_keypoints
         frames += push(replace(event, time=NOW + event.time), NOW + event.time)
     assert_same_frames(frames, recording, needs)
     np.testing.assert_allclose(

@@ -1,0 +1,131 @@
+"""The calibration in use while samples flow, and the attempts at a new one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import compress
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
+from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.settings import CalibrationSettings
+from sparse_pose_ros.sensing.stages.alignment import Aligned
+
+PATIENCE = 4.0
+"""Seconds that a requested calibration waits for the wearer to stand still."""
+
+
+class CalibrationKeeper:
+    """Calibrates by itself when it has no calibration, and again on request. A failure keeps the one before.
+
+    A sensor that comes later is added the next time that the others show the wearer in the calibration pose.
+    """
+
+    def __init__(self, needs: Needs, settings: CalibrationSettings, check: Callable[[Aligned], None]) -> None:
+        """`check(window)` may refuse a still stretch by raising InputError."""
+        self.settings = settings
+        self.calibration: Calibration | None = None
+        self.changes = 0
+        """Rises with every new calibration, or loss of one. Adding a sensor is no such change."""
+        self.procedure: Procedure | None = None
+        """The attempt that the wearer is being asked for."""
+        self.failure = ""
+        """Why the latest attempt failed."""
+        self.outcome = ""
+        """How the latest attempt went, or where the calibration came from."""
+        self.on_finished: Callable[[str], None] = lambda error: None
+        """Called when an attempt ends, with an empty error if it succeeded."""
+        self.measured = False
+        """Whether the calibration was measured in this run, rather than loaded."""
+        self._check = check
+        self._adding: Procedure | None = None
+        self.serve(needs)
+
+    @property
+    def ready(self) -> bool:
+        """Whether frames can be made."""
+        return not self._needs.calibrated or self._covers_enough
+
+    @property
+    def prompt(self) -> str:
+        """What the wearer should do now or, failing that, the `outcome`."""
+        return self.procedure.prompt if self.procedure else self.outcome
+
+    def serve(self, needs: Needs) -> None:
+        """Calibrate for an estimator with these needs from now on."""
+        self._needs = needs
+        self.adopt(self.calibration, measured=self.measured)
+
+    def adopt(self, calibration: Calibration | None, *, measured: bool = False) -> None:
+        """Use this calibration if it covers enough sensors; otherwise set about getting one."""
+        self.calibration, self.measured, self._adding = calibration, measured, None
+        self.changes += 1
+        try:
+            self._covers_enough = bool(self._needs.choose(calibration.heading if calibration else ()))
+        except InputError:
+            self._covers_enough = False
+        self._wait_for_pose_if_needed()
+
+    def request(self, *, headings_only: bool = False) -> None:
+        """Begin an attempt, which gives up if the wearer does not stand still in time."""
+        if not self._needs.calibrated:
+            raise InputError("The running estimator takes raw readings and needs no calibration.")
+        if headings_only and not self.ready:
+            raise InputError("There is no calibration yet whose headings could be reset.")
+        request = Request(self.settings, self.calibration if headings_only else None, PATIENCE)
+        self.procedure = Procedure(self._needs, request, self._check)
+
+    def give_up(self, reason: str) -> None:
+        """End the attempt in progress as failed."""
+        self.failure = reason
+        self.outcome = f"{reason} The calibration before is kept." if self.calibration else reason
+        self._wait_for_pose_if_needed()
+        self.on_finished(reason)
+
+    def interrupt(self) -> None:
+        """The clock jumped: start the present pose again."""
+        self._adding = None
+        if self.procedure:
+            self.procedure.interrupt()
+
+    def feed(self, tick: Aligned) -> None:
+        """Take one tick, which may complete an attempt."""
+        if self.procedure is None:
+            self._add_latecomers(tick)
+            return
+        try:
+            calibration = self.procedure.feed(tick)
+        except InputError as error:
+            self.give_up(str(error))
+            return
+        if calibration:
+            self.failure, self.outcome = "", "Calibrated."
+            self.adopt(calibration, measured=True)
+            self.on_finished("")
+
+    def _wait_for_pose_if_needed(self) -> None:
+        self.procedure = None if self.ready else Procedure(self._needs, Request(self.settings), self._check)
+
+    def _add_latecomers(self, tick: Aligned) -> None:
+        known = self.calibration
+        # One pose cannot calibrate a sensor that has a heading of its own.
+        if known is None or not self._needs.calibrated or self.settings.two_poses:
+            return
+        if self._adding is None:
+            if all(name in known.heading for name in compress(tick.sensors, tick.valid[0])):
+                return
+            request = Request(replace(self.settings, countdown=0.0), add_to=known)
+            self._adding = Procedure(self._needs, request, self._check)
+        try:
+            calibration = self._adding.feed(tick)
+        except InputError:  # The sensor's own health names what is wrong with its data.
+            self._adding = None
+            return
+        if calibration:
+            added = ", ".join(name for name in calibration.heading if name not in known.heading)
+            self.calibration, self._adding, self.outcome = (
+                calibration,
+                None,
+                f"Calibrated, and added {added}.",
+            )
+            self.on_finished("")

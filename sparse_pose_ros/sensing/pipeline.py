@@ -1,0 +1,166 @@
+"""Live samples to frames. `Tracker` and the calibrator node both run this; `recorded.py` does it for a file."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration.keeper import CalibrationKeeper
+from sparse_pose_ros.sensing.diagnosis.body_checks import body_warnings
+from sparse_pose_ros.sensing.diagnosis.checks import refusal
+from sparse_pose_ros.sensing.frame import Frame, Frames, Needs, joined_frames
+from sparse_pose_ros.sensing.samples import Keypoints, Sample
+from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.stages.alignment import Aligned, Aligner
+from sparse_pose_ros.sensing.stages.channel import Channel
+from sparse_pose_ros.sensing.stages.clocks import Clocks
+from sparse_pose_ros.sensing.stages.framing import Framer
+from sparse_pose_ros.sensing.stages.readings import ACCELERATION
+
+CAMERA = "keypoints"
+"""The name under which the source of keypoints stands among the sensors."""
+_JUDGED_SECONDS = 20
+_REVIEW_PERIOD = 1.0
+
+
+class SensorPipeline:
+    """Times called `arrival` and `now` are seconds on the receiver's clock."""
+
+    def __init__(self, needs: Needs, setup: Setup) -> None:
+        self.needs, self.setup = needs, setup
+        self.keeper = CalibrationKeeper(needs, setup.calibration, self._check_conventions)
+        self.channels: dict[str, Channel] = {}
+        """The estimator's usual sensors, those of the set-up, and any other that it can use and has been heard."""
+        self.warnings: list[str] = []
+        """What the wearer's movement says against the calibration."""
+        self.latest_time = math.nan
+        """Of the last thing pushed, on the common clock."""
+        self.jumped_at = self.keypoints_heard_at = self._reviewed_at = -math.inf
+        self._restarts = self._reviews = 0
+        self._framer: Framer | None = None
+        self._framed_at = -1  # The keeper's `changes` when the framer was made.
+        self._begin(needs)
+
+    @property
+    def epoch(self) -> int:
+        """Rises whenever the next frame will not continue the last."""
+        return self._restarts + self.keeper.changes
+
+    def push(self, sample: Sample, arrival: float) -> list[Frame]:
+        """Take a sample, and return the frames that it completes."""
+        if sample.sensor not in self.channels:
+            if sample.sensor not in self.needs.usable:
+                self.latest_time = sample.time
+                return []
+            self._follow([*self.channels, sample.sensor])
+        channel = self.channels[sample.sensor]
+        time = self._common_time(sample.sensor, sample.time, arrival)
+        for reading in channel.rows(replace(sample, time=time), arrival, self.needs):
+            self._aligner.push(sample.sensor, *reading)
+        if channel.sent_placeholder:
+            channel.sent_placeholder = False
+            self._void_what_was_measured()
+        return self._frames()
+
+    def push_keypoints(self, keypoints: Keypoints, arrival: float) -> list[Frame]:
+        """As `push`, for a camera frame."""
+        self.keypoints_heard_at = arrival
+        time = self._common_time(CAMERA, keypoints.time, arrival)
+        self._aligner.push_keypoints(Keypoints(time, keypoints.positions))
+        return self._frames()
+
+    def configure(self, needs: Needs) -> None:
+        """Serve another estimator. Frames flow on unbroken if it can use the same ones."""
+        if _kind_of_frames(needs) != _kind_of_frames(self.needs):
+            self._begin(needs)
+        self.needs = needs
+
+    def review(self, now: float) -> None:
+        """Call often, away from the samples' path. Once a second it runs one of the checks that need movement."""
+        if abs(now - self._reviewed_at) < _REVIEW_PERIOD:
+            return
+        self._reviewed_at, self._reviews = now, self._reviews + 1
+        channels = [channel for channel in self.channels.values() if channel.heard]
+        if turn := self._reviews % (len(channels) + 1):
+            channels[turn - 1].review()
+        elif self._history and self.needs.calibrated:
+            self.warnings = body_warnings(joined_frames(self._history), self.needs) or self.warnings
+
+    def _frames(self) -> list[Frame]:
+        frames: list[Frame] = []
+        for tick in self._aligner.pull():
+            self._invalidate_frozen(tick)
+            epoch = self.epoch
+            self.keeper.feed(tick)
+            if self.epoch != epoch:
+                frames.clear()  # They belong to the epoch that has just ended.
+            if self.keeper.ready and len(framed := self._current_framer().frames(tick)):
+                self._history.append(framed)
+                frames.append(framed[0])
+        return frames
+
+    def _invalidate_frozen(self, tick: Aligned) -> None:
+        accelerations = tick.rows[0, :, ACCELERATION].tolist()
+        for index, channel in enumerate(self.channels.values()):
+            if tick.valid[0, index] and channel.freezing.update(accelerations[index], self.needs.rate):
+                tick.valid[0, index] = False
+
+    def _current_framer(self) -> Framer:
+        """The framer for the present calibration and the sensors that it covers."""
+        calibration = self.keeper.calibration if self.needs.calibrated else None
+        sensors = tuple(name for name in self.channels if calibration is None or name in calibration.heading)
+        if self._framer is None or (self._framer.sensors, self._framed_at) != (sensors, self.keeper.changes):
+            self._framer, self._framed_at = Framer(self.needs, sensors, calibration), self.keeper.changes
+            self._history.clear()
+            self.warnings = []
+        return self._framer
+
+    def _common_time(self, sensor: str, stamp: float, arrival: float) -> float:
+        timeline = self.clocks.timeline
+        self.latest_time = self.clocks.time_of(sensor, stamp, arrival)
+        if self.clocks.timeline != timeline:
+            self.jumped_at = arrival if self._history else self.jumped_at
+            self._restart()
+        return self.latest_time
+
+    def _check_conventions(self, window: Aligned) -> None:
+        verdicts = {
+            name: self.channels[name].examine(window.time[0], window.time[-1]) for name in window.sensors
+        }
+        if message := refusal(verdicts):
+            raise InputError(message)
+
+    def _void_what_was_measured(self) -> None:
+        """A sensor's orientation has turned out to be a placeholder, and is computed here from now on."""
+        self.keeper.interrupt()
+        if self.keeper.measured:
+            self.keeper.adopt(None)
+
+    def _begin(self, needs: Needs) -> None:
+        self.needs = needs
+        self.clocks: Clocks = Clocks(needs.roots or [CAMERA])
+        self._history: deque[Frames] = deque(maxlen=round(_JUDGED_SECONDS * needs.rate))
+        self._restart()
+        self.keeper.serve(needs)
+
+    def _restart(self) -> None:
+        """Forget the times so far, which the next samples cannot be compared with."""
+        self._restarts += 1
+        self._aligner = Aligner(self.needs.roots, self.needs.rate, "keypoints" in self.needs.signals)
+        heard = [name for name, channel in self.channels.items() if channel.heard]
+        self._follow([*self.needs.sensors, *self.setup.sensors, *heard])
+        for channel in self.channels.values():
+            channel.restart()
+        self.keeper.interrupt()
+
+    def _follow(self, sensors: list[str]) -> None:
+        self.channels = {
+            name: self.channels.get(name) or Channel(self.setup.sensor(name))
+            for name in self.needs.usable
+            if name in sensors
+        }
+        self._aligner.follow(list(self.channels))
+
+
+def _kind_of_frames(needs: Needs) -> tuple[object, ...]:
+    return needs.usable, needs.required, needs.rate, needs.calibrated, "keypoints" in needs.signals
