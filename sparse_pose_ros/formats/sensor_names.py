@@ -66,3 +66,9 @@ def sensor_within(text: str) -> str | None:
             if sensor and not (sensor == "pelvis" and sided):  # A `left_hip` is not the pelvis.
                 found.add(sensor)
     return found.pop() if len(found) == 1 else None
+
+
+def magnetometer_beside(topic: str) -> str | None:
+    """The topic on which the driver of an IMU topic such as `/left/imu/data_raw` would publish its field."""
+    namespace, slash, name = topic.rpartition("/")
+    return f"{namespace}{slash}mag" if name in ("data", "data_raw", "imu_raw") else None

@@ -9,13 +9,14 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.bag_messages import (
     IMU,
-    KEYPOINTS,
     MAGNETIC_FIELD,
+    POSE_ARRAY,
     TopicReader,
     opened,
 )
 from sparse_pose_ros.formats.recordings.devices import Device, assign, one_match
 from sparse_pose_ros.formats.recordings.tracks import resampled, track_from
+from sparse_pose_ros.formats.sensor_names import magnetometer_beside
 from sparse_pose_ros.sensing.samples import Keypoints, Recording
 from sparse_pose_ros.sensing.settings import Setup
 
@@ -31,7 +32,7 @@ def read_bag(path: Path, kind: str, setup: Setup) -> Recording:
     with opened(path, kind) as reader:
         types = {connection.topic: connection.msgtype for connection in reader.connections}
         cameras = [
-            topic for topic, kind in types.items() if kind == KEYPOINTS and topic.endswith("/keypoints")
+            topic for topic, kind in types.items() if kind == POSE_ARRAY and topic.endswith("/keypoints")
         ]
         if len(cameras) > 1:
             _log.warning("%s has several topics of keypoints, so none is read: %s.", path, ", ".join(cameras))
@@ -82,14 +83,14 @@ def _devices(topics: list[str]) -> list[Device]:
 
 
 def _imu_topics(path: Path, types: dict[str, str], setup: Setup) -> dict[str, str]:
-    """Where a driver publishes both `data` and `data_raw`, the first is taken unless the set-up says."""
+    """Where a driver publishes a topic and its `_raw` twin, the first is taken unless the set-up says."""
     topics = sorted(topic for topic, kind in types.items() if kind == IMU)
     if not topics:
         raise InputError(
             f"{path} has no sensor_msgs/Imu topic. It has: {', '.join(sorted(types)[:20]) or 'none'}."
         )
     given = tuple(settings.topic for settings in setup.sensors.values() if settings.topic)
-    topics = [t for t in topics if t.endswith(given) or not (t.endswith("/data_raw") and t[:-4] in topics)]
+    topics = [t for t in topics if t.endswith(given) or not (t.endswith("_raw") and t[:-4] in topics)]
     chosen = assign(path, _devices(topics), setup, "topic", strict=False)
     return {sensor: device.label for sensor, device in chosen.items()}
 
@@ -103,7 +104,7 @@ def _magnetometer_topics(
         given = setup.sensors[sensor].magnetometer_topic if sensor in setup.sensors else None
         if given:
             chosen[sensor] = one_match(path, _devices(topics), "magnetometer_topic", sensor, given).label
-        elif imu.endswith(("/data", "/data_raw")) and (beside := imu.rpartition("/")[0] + "/mag") in topics:
+        elif (beside := magnetometer_beside(imu)) and beside in topics:
             chosen[sensor] = beside
     return chosen
 

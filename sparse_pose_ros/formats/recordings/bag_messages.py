@@ -17,7 +17,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Columns
 
 IMU, MAGNETIC_FIELD = "sensor_msgs/msg/Imu", "sensor_msgs/msg/MagneticField"
-KEYPOINTS = "geometry_msgs/msg/PoseArray"
+POSE_ARRAY = "geometry_msgs/msg/PoseArray"
 _READERS: dict[str, Any] = {
     "folder": rosbag2.Reader,
     "mcap": McapReader,
@@ -27,10 +27,10 @@ _READERS: dict[str, Any] = {
 _FIELDS: dict[str, dict[str, tuple[int, ...]]] = {
     IMU: {"orientation": (3, 0, 1, 2), "angular_velocity": (13, 14, 15), "acceleration": (25, 26, 27)},
     MAGNETIC_FIELD: {"magnetic_field": (0, 1, 2)},
-    KEYPOINTS: {"positions": tuple(7 * joint + axis for joint in range(len(JOINTS)) for axis in range(3))},
+    POSE_ARRAY: {"positions": tuple(7 * joint + axis for joint in range(len(JOINTS)) for axis in range(3))},
 }
 """After its header, and a PoseArray's length, each message is nothing but float64. These are of use."""
-_DOUBLES = {IMU: 37, MAGNETIC_FIELD: 12, KEYPOINTS: 7 * len(JOINTS)}
+_DOUBLES = {IMU: 37, MAGNETIC_FIELD: 12, POSE_ARRAY: 7 * len(JOINTS)}
 _MESSAGES_AT_A_TIME = 4096
 
 
@@ -59,7 +59,7 @@ class TopicReader:
 
     def __init__(self, message_type: str, ros1: bool) -> None:
         self._fields, self._ros1 = _FIELDS[message_type], ros1
-        self._size, self._is_array = 8 * _DOUBLES[message_type], message_type == KEYPOINTS
+        self._size, self._is_array = 8 * _DOUBLES[message_type], message_type == POSE_ARRAY
         groups = {name: [name] * len(indices) for name, indices in self._fields.items()}
         self._columns = Columns({"stamp": ["stamp"], "received": ["received"], **groups})
         self._times: list[tuple[float, float]] = []

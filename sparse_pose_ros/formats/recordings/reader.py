@@ -1,5 +1,6 @@
 """Any recording, recognised by its content."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -8,36 +9,46 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.text import first_bytes, unreadable
 from sparse_pose_ros.formats.recordings.mvnx import is_xml, read_mvnx
 from sparse_pose_ros.formats.recordings.text_recording import read_text_recording
+from sparse_pose_ros.sensing.placeholders import without_placeholders
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
 
 _BAG_MARKS = {b"\x89MCAP": "mcap", b"SQLite format 3": "sqlite", b"#ROSBAG V": "ros1"}
 _WHOLE_RECORDINGS = (".mcap", ".db3", ".bag", ".mvnx")
+_log = logging.getLogger(__name__)
 
 
 @np.errstate(all="ignore")  # Converting readings that are NaN or zero is no cause for a warning.
 def read_recording(path: Path, setup: Setup | None = None) -> Recording:
     """The tracks in a file or a folder, by sensor name, with what the format defines converted to REP-145.
 
-    `setup` only says which device is which sensor. Its units and frames are not applied, and readings that
-    are NaN or zero pass through.
+    `setup` says which device is which sensor, and what a table's columns mean. Its sensors' units and frames
+    are not applied. A signal that is a placeholder throughout is left out; single readings that are NaN or
+    zero pass through.
     """
     setup = setup or Setup()
     try:
-        path = _recording_in(path)
-        if kind := _bag_kind(path):
-            from sparse_pose_ros.formats.recordings.bag import (
-                read_bag,  # Only bags pay for importing rosbags.
-            )
-
-            return read_bag(path, kind, setup)
-        if not path.is_dir() and is_xml(path):
-            return read_mvnx(path, setup)
-        return read_text_recording(path, setup)
+        recording = _read(_recording_in(path), setup)
     except OSError as error:
         raise unreadable(path, error) from error
     except MemoryError:
         raise InputError(f"{path} does not fit in memory. Split it into shorter recordings.") from None
+    for sensor, track in recording.tracks.items():
+        recording.tracks[sensor] = kept = without_placeholders(track, setup.sensor(sensor))
+        for signal in ("orientation", "acceleration"):
+            if getattr(kept, signal) is not getattr(track, signal):
+                _log.warning("%s: the %s of %s is a placeholder, and is not used.", path, signal, sensor)
+    return recording
+
+
+def _read(path: Path, setup: Setup) -> Recording:
+    if kind := _bag_kind(path):
+        from sparse_pose_ros.formats.recordings.bag import read_bag  # Only bags pay for importing rosbags.
+
+        return read_bag(path, kind, setup)
+    if not path.is_dir() and is_xml(path):
+        return read_mvnx(path, setup)
+    return read_text_recording(path, setup)
 
 
 def _bag_kind(path: Path) -> str | None:

@@ -12,8 +12,10 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu, MagneticField
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.formats.sensor_names import magnetometer_beside
 from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, waited_since
 from sparse_pose_ros.nodes.support.messages import sample_of
+from sparse_pose_ros.sensing.placeholders import Placeholders
 from sparse_pose_ros.sensing.samples import Sample
 from sparse_pose_ros.sensing.settings import Setup
 
@@ -26,13 +28,15 @@ _NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 class ImuTopics:
     """Hands on each sample, its stamp and when it arrived. Best effort, which every publisher can serve.
 
-    `data_raw` is taken only while nothing publishes `data`, and `mag` only for samples without orientation.
+    `data_raw` is taken only until `data` is heard, and `mag` only for samples without orientation. A signal
+    that a driver only pretends to measure is handed on as None.
     """
 
     def __init__(self, node: Node, setup: Setup, sink: Callable[[Sample, Time, float], None]) -> None:
         self._node, self._setup, self._sink = node, setup, sink
         self._subscriptions: dict[tuple[str, str], Subscription] = {}
         self._sensors: tuple[str, ...] = ()
+        self._heard_on_data: set[str] = set()
         self._oriented: dict[str, float] = {}
         self._fields: dict[str, tuple[float, Array]] = {}
 
@@ -40,7 +44,10 @@ class ImuTopics:
         """The full name of a sensor's `data`, `data_raw` or `mag` topic."""
         settings = self._setup.sensor(sensor)
         given = {"data": settings.topic, "mag": settings.magnetometer_topic}.get(kind)
-        return self._node.resolve_topic_name(given or f"imu/{sensor}/{kind}")
+        topic = self._node.resolve_topic_name(given or f"imu/{sensor}/{kind}")
+        if kind == "mag" and not given and not self._node.count_publishers(topic):
+            return magnetometer_beside(self.topic(sensor)) or topic
+        return topic
 
     def follow(self, sensors: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Listen to `sensors`, to the `optional` ones once something publishes them, and to no others."""
@@ -81,13 +88,17 @@ class ImuTopics:
         return self._node.count_publishers(self.topic(sensor, kind)) > 0
 
     def _subscribe(self, sensor: str, kind: str) -> None:
+        placeholders = Placeholders(self._setup.sensor(sensor))
+
         def on_imu(message: Imu, info: Mapping[str, Any]) -> None:
+            if kind == "data":
+                self._heard_on_data.add(sensor)
+            elif sensor in self._heard_on_data:
+                return  # Both would give each instant twice, and our own fusion has another heading.
             since = waited_since(info)
-            sample = sample_of(sensor, message, raw=kind == "data_raw")
+            sample = placeholders.removed(sample_of(sensor, message, raw=kind == "data_raw"))
             if sample.orientation is not None:
                 self._oriented[sensor] = since
-            elif kind == "data_raw" and sensor in self._oriented:
-                return  # A filter's output is in use, and our own fusion would have another heading.
             elif sensor in self._fields and since - self._fields[sensor][0] < _STALE_FIELD:
                 sample.magnetic_field = self._fields[sensor][1]
             self._sink(sample, message.header.stamp, since)
