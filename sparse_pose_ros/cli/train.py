@@ -9,14 +9,14 @@ from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.training.config import load_config
-from sparse_pose_ros.training.dataset import read_dataset
+from sparse_pose_ros.training.dataset import Split, read_dataset
 from sparse_pose_ros.training.recorded import Recorded
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("estimator", help="the plugin to train")
     parser.add_argument(
-        "--data", type=Path, required=True, help="a folder of motion files, or one with train/ and val/"
+        "--data", type=Path, required=True, nargs="+", help="folders of motion files, or with train/ and val/"
     )
     parser.add_argument("--out", type=Path, required=True, help="the model file to write (.npz)")
     parser.add_argument("--preset", help="`paper` for the published size")
@@ -45,7 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.smpl:
         recipe.use_smpl(arguments.smpl)
     setup = read_setup(arguments.setup) if arguments.setup else Setup()
-    training, validation = read_dataset(arguments.data, recipe.needs, setup, arguments.smpl)
+    training, validation = _joined(
+        [read_dataset(folder, recipe.needs, setup, arguments.smpl) for folder in arguments.data]
+    )
     recipe.recorded = Recorded(training.recorded, validation.recorded)
     config["data"] = {  # Kept in the model, and tells this run's checkpoint from another's.
         "clips": len(training.clips),
@@ -54,9 +56,20 @@ def run(arguments: argparse.Namespace) -> None:
         "fine_tuned": init is not None,
         "smpl": arguments.smpl is not None,
     }
-    corpus = Corpus(list(training.clips.values()))
+    corpus = Corpus(list(training.clips.values()), mirror=config.get("augmentation", {}).get("mirror", True))
     with join_workers() as workers:
         model = train(plugin, recipe, corpus, validation.clips, out.with_suffix(".checkpoint"), init, workers)
     if model is not None:
         write_model(out, model)
         print(f"wrote {out}")
+
+
+def _joined(datasets: list[tuple[Split, Split]]) -> tuple[Split, Split]:
+    """The folders' splits for training and for validation. A clip whose name is taken gets its folder's number."""
+    joined = Split({}, []), Split({}, [])
+    for number, splits in enumerate(datasets):
+        for whole, split in zip(joined, splits, strict=True):
+            for name, clip in split.clips.items():
+                whole.clips[f"{number}/{name}" if name in whole.clips else name] = clip
+            whole.recorded += split.recorded
+    return joined

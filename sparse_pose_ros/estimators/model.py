@@ -5,6 +5,7 @@ The weights are stored once and serve both ONNX Runtime and further training. No
 
 import json
 import tempfile
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,8 @@ class Model:
         """How many numbers the network's state holds."""
         return sum(weight.size for weight in self.weights.values())
 
-    def session(self, graph: str) -> Any:
-        """An ONNX Runtime session of one graph, on one thread."""
+    def session(self, graph: str, inputs: Collection[str] = (), outputs: Collection[str] = ()) -> Any:
+        """An ONNX Runtime session of one graph, on one thread. It must have the `inputs` and `outputs` named."""
         import onnxruntime  # Slow to import, and `list` and `inspect` do without.
 
         options = session_options()
@@ -53,9 +54,14 @@ class Model:
             with tempfile.TemporaryDirectory() as empty:  # So that a graph finds no other file to read.
                 path = Path(empty) / "graph.onnx"
                 path.write_bytes(self.graphs[graph])
-                return onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
+                session = onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors share no other base class.
             raise InputError(f"The {self.plugin} model's graph '{graph}' is unusable: {error}") from error
+        if missing := {*inputs, *outputs} - {
+            entry.name for entry in session.get_inputs() + session.get_outputs()
+        }:
+            raise InputError(f"The {self.plugin} model's graph '{graph}' lacks {', '.join(sorted(missing))}.")
+        return session
 
 
 def session_options() -> Any:

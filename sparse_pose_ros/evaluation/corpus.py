@@ -79,9 +79,9 @@ def read_clips(path: Path, smpl: Path | None = None) -> dict[str, Motion]:
 class Corpus:
     """Draws random excerpts from clips: mirrored half of the time, a little faster or slower."""
 
-    def __init__(self, clips: list[Motion], tempo: float = 0.12) -> None:
+    def __init__(self, clips: list[Motion], tempo: float = 0.12, mirror: bool = True) -> None:
         self._clips = clips
-        self._tempo = tempo
+        self._tempo, self._mirror = tempo, mirror
         self._durations = np.array([clip.duration for clip in clips])
         # Slowly sampled clips lack true accelerations, and long ones tend to repeat themselves.
         self._weights = self._durations**0.75 * np.array([min(clip.rate, 60.0) for clip in clips]) ** 0.8
@@ -108,14 +108,14 @@ class Corpus:
         if pause and multiple < most:
             times = _paused(clip, times, frames * int(rng.integers(1, most - multiple + 1)), rate)
         excerpt = Excerpt.of(clip, times)
-        return excerpt.mirrored() if rng.random() < 0.5 else excerpt
+        return excerpt.mirrored() if rng.random() < 0.5 and self._mirror else excerpt
 
     def draw_looped(self, rng: np.random.Generator, rate: float, instants: int) -> Excerpt:
         """Exactly `instants` instants, going back and forth through a clip that is too short for them."""
         clip = self._clips[rng.choice(len(self._clips), p=self._weights / self._weights.sum())]
         phase = rng.uniform(0, 2 * np.pi) + np.arange(instants) / rate * 2.4 / max(clip.duration, 1.0)
         excerpt = Excerpt.of(clip, clip.duration * (1 - np.cos(phase)) / 2)
-        return excerpt.mirrored() if rng.random() < 0.5 else excerpt
+        return excerpt.mirrored() if rng.random() < 0.5 and self._mirror else excerpt
 
 
 def _paused(clip: Motion, times: Array, extra: int, rate: float) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import (
+    Array,
     about_axis,
     angle_between,
     heading_of,
@@ -94,25 +95,49 @@ def holding_still(estimator: Estimator, clips: Clips) -> Iterator[str]:
 
 
 def body_position(estimator: Estimator, clips: Clips) -> Iterator[str]:
-    """Where the body ends up, over the clips of 24 Hz or more in which it covers 3 m at walking speed."""
-    walks = {
+    """Where the body ends up after walks, and after pacing a room."""
+    for kind, chosen in {"walks": walks(clips), "spells of pacing": pacing(clips)}.items():
+        if chosen:
+            distance, at_end, at_most = path_errors(estimator, chosen).sum(axis=0)
+            yield (
+                f"body position after {len(chosen)} {kind}, {distance:.0f} m in all: off by {at_end / distance:.1%} "
+                f"of the distance at the end, and by {at_most / distance:.1%} at the worst moment"
+            )
+
+
+def walks(clips: Clips) -> Clips:
+    """Those of 24 Hz or more in which the body covers 3 m at walking speed."""
+    return {
         name: clip
         for name, clip in clips.items()
         if clip.rate >= 24 and max(3, 0.4 * clip.duration) < _distance(clip) < 2 * clip.duration
     }
-    errors, distances = [], []
-    for name, take in benchmark_takes(walks, estimator.needs, "worn").items():
+
+
+def pacing(clips: Clips) -> Clips:
+    """Those of 24 Hz or more in which an upright body covers 3 m at under 0.6 m/s, and turns by 180° or more."""
+
+    def paces(clip: Motion) -> bool:
+        pelvis = clip.at(clip.times(2.0))[0][:, 0]
+        turned = np.ptp(np.unwrap(np.arctan2(pelvis[:, 1, 0], pelvis[:, 0, 0])))
+        return bool(turned > np.pi and np.ptp(clip.trans[:, 2]) < 0.15)
+
+    slow = (
+        name for name, clip in clips.items() if clip.rate >= 24 and 3 < _distance(clip) < 0.6 * clip.duration
+    )
+    return {name: clips[name] for name in slow if paces(clips[name])}
+
+
+def path_errors(estimator: Estimator, clips: Clips) -> Array:
+    """(N, 3) metres for each clip: the distance covered, and the horizontal error at its end and at its largest."""
+    rows = []
+    for name, take in benchmark_takes(clips, estimator.needs, "worn").items():
         poses = estimate_poses(estimator, take.frames, height=DEFAULT_HEIGHT * leg_scale(take.joints))
         assert poses.position is not None
-        true = take.positions[np.searchsorted(take.frames.time, poses.time[[0, -1]] - 1e-6), 0]
-        errors.append(np.linalg.norm((poses.position[-1] - poses.position[0] - true[1] + true[0])[:2]))
-        distances.append(_distance(walks[name]))
-    if walks:
-        yield (
-            f"body position after {len(walks)} walks, {sum(distances):.0f} m in all: off by "
-            f"{sum(errors) / sum(distances):.1%} of the distance "
-            f"(median walk {np.median(np.divide(errors, distances)):.1%})"
-        )
+        apart = poses.position - take.positions[np.searchsorted(take.frames.time, poses.time - 1e-6), 0]
+        errors = np.linalg.norm((apart - apart[0])[:, :2], axis=1)
+        rows.append((_distance(clips[name]), errors[-1], errors.max()))
+    return np.array(rows)
 
 
 def heading_drift(estimator: Estimator, clips: Clips, uncorrected: Estimator | None = None) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Sensors as people really wear them: from known motion to the frames that an estimator would receive."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -10,7 +11,7 @@ from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
 from sparse_pose_ros.sensing.samples import GRAVITY
-from sparse_pose_ros.sensing.sites import ROOT_SENSOR
+from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES, SIX_SENSORS
 from sparse_pose_ros.sensing.synthesis import synthesise, usual_offsets
 
 _FOREARMS = [JOINTS.index("left_elbow"), JOINTS.index("right_elbow")]
@@ -72,6 +73,8 @@ def wear_sensors(
     offsets = usual_offsets(needs.sensors)
     spread = np.where(np.abs(offsets) == np.abs(offsets).max(axis=1, keepdims=True), 1, 0.5) * wear.placement
     offsets = offsets + (rng.normal(size=(count, 3)) * spread).astype(np.float32)
+    if redefined is not None:  # The sensors stay where they are on the body.
+        offsets = rotate(inverse(redefined[[SITES[sensor].joint for sensor in needs.sensors]]), offsets)
     readings = synthesise(bones, positions, needs.rate, needs.sensors, offsets)
 
     bone_from_sensor = matrix_from_rotvec(rng.normal(0, np.radians(wear.mounting), (count, 3))).astype(
@@ -83,7 +86,7 @@ def wear_sensors(
 
     length = len(orientation)
     if needs.calibrated:
-        root = orientation[:, needs.sensors.index(ROOT_SENSOR)].copy()
+        root = orientation[:, _root_index(needs.sensors)].copy()
         orientation, acceleration = normalise_to_root(root, orientation, acceleration)
     else:
         acceleration = rotate(
@@ -93,10 +96,30 @@ def wear_sensors(
         orientation = np.tile(root[:, None], (1, count, 1, 1))
     keypoints = positions[1:-1].copy() if "keypoints" in needs.signals else None
     valid = np.ones((length, count), dtype=bool)
-    frames = Frames(
-        np.arange(length) / needs.rate, root, orientation, acceleration, angular_velocity, valid, keypoints
-    )
+    time = np.arange(length) / needs.rate
+    frames = Frames(time, root, orientation, acceleration, angular_velocity, valid, keypoints, needs.sensors)
     return Take(frames, bones[1:-1], positions[1:-1], excerpt.joints)
+
+
+def only_sensors(frames: Frames, sensors: Sequence[str], *, acceleration: bool = True) -> Frames:
+    """The calibrated frames that some of their sensors would give, with or without accelerometers."""
+    columns = [(frames.sensors or SIX_SENSORS).index(sensor) for sensor in sensors]
+    old_from_new = frames.orientation[:, columns[_root_index(sensors)]]
+    measured = frames.acceleration[:, columns] * acceleration
+    return Frames(
+        frames.time,
+        frames.world_from_root @ old_from_new,
+        *normalise_to_root(old_from_new, frames.orientation[:, columns], measured),
+        angular_velocity=frames.angular_velocity[:, columns],
+        valid=frames.valid[:, columns],
+        sensors=tuple(sensors),
+        doubted=frames.doubted,
+    )
+
+
+def with_sensors(take: Take, sensors: Sequence[str], *, acceleration: bool = True) -> Take:
+    """The take with `only_sensors`."""
+    return replace(take, frames=only_sensors(take.frames, sensors, acceleration=acceleration))
 
 
 def turn_headings(frames: Frames, angles: Array) -> None:
@@ -111,6 +134,10 @@ def lose_sensor(frames: Frames, sensor: int, when: slice = slice(None)) -> None:
     frames.valid[when, sensor] = False
     frames.orientation[when, sensor] = np.eye(3)
     frames.acceleration[when, sensor] = frames.angular_velocity[when, sensor] = 0
+
+
+def _root_index(sensors: Sequence[str]) -> int:
+    return next(sensors.index(root) for root in ROOT_SENSORS if root in sensors)
 
 
 def _twist_forearms(world_from_bone: Array, sigma: float, rng: np.random.Generator) -> Array:

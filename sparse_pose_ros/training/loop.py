@@ -69,8 +69,12 @@ def train(
 
     network.cpu().load_state_dict(progress["best_network"])
     model = export_model(plugin, recipe.config, network.eval(), recipe.graphs())
+    if (
+        init is not None and not model.graphs
+    ):  # The recipe of an earlier release: its models keep their graphs.
+        model.graphs, model.graph_weights = init.graphs, init.graph_weights
     with torch.no_grad():
-        model.extras = recipe.extras(model, validation)
+        model.extras = (init.extras if init else {}) | recipe.extras(model, validation)
     return model
 
 
@@ -112,7 +116,7 @@ def _optimisers(network: torch.nn.Module, schedule: Schedule) -> list[torch.opti
     for weight in network.parameters():  # On small matrices Muon costs more time than it saves.
         (matrices if schedule.muon and weight.ndim == 2 and max(weight.shape) > 64 else others).append(weight)
     optimisers: list[torch.optim.Optimizer] = [
-        torch.optim.AdamW(others, rate, (0.9, 0.98), weight_decay=decay, fused=True)
+        torch.optim.AdamW(others, rate, (0.9, schedule.beta2), weight_decay=decay, fused=True)
     ]
     if matrices:
         optimisers.append(

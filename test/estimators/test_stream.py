@@ -17,20 +17,19 @@ from sparse_pose_ros.body.skeleton import (
     leg_scale,
     other_side,
 )
-from sparse_pose_ros.estimators.model import open_model
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.estimators.stream.features import NEEDS, sequence_inputs
-from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips, benchmark_takes, measure
 from sparse_pose_ros.evaluation.corpus import Excerpt, read_clips
 from sparse_pose_ros.evaluation.measures import Errors, compare
 from sparse_pose_ros.evaluation.reference_sensors import direction_errors
-from sparse_pose_ros.evaluation.scenarios import drifting_takes
+from sparse_pose_ros.evaluation.scenarios import drifting_takes, pacing, path_errors
 from sparse_pose_ros.evaluation.wear import CONDITIONS, lose_sensor, turn_headings, wear_sensors
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sources.simulation.routine import demo_routine
+
+NEEDS = Stream.needs
 
 
 @pytest.fixture(scope="module")
@@ -51,16 +50,6 @@ def test_it_is_causal(take, poses):
     np.testing.assert_array_equal(
         estimate_poses(Stream(), take.frames.part(slice(400))).rotations, poses.rotations[:400]
     )
-
-
-def test_live_inputs_are_those_of_training(take):
-    frames = deepcopy(take.frames.part(slice(200, 400)))
-    lose_sensor(frames, 2, slice(50, 90))
-    network, live = Network(open_model("stream")), []
-    for index in range(len(frames)):
-        network.run(frames[index], remember=True)
-        live.append(network.vectors.reshape(-1, 3).copy())
-    np.testing.assert_allclose(live, sequence_inputs(frames, slice(None))["vectors"], atol=1e-4)
 
 
 def test_a_mirrored_movement_gives_the_mirrored_pose_and_covariance():
@@ -104,7 +93,7 @@ def test_the_pelvis_sinks_in_the_squat_with_the_feet_on_the_floor_and_travels_in
     true = take.positions[:, 0] - take.positions[0, 0] * (1, 1, 0)
     lowest = true[:, 2].argmin()
     sunk = poses.position[0, 2] - poses.position[lowest, 2]
-    assert sunk == pytest.approx(true[0, 2] - true[lowest, 2], rel=0.4)
+    assert sunk == pytest.approx(true[0, 2] - true[lowest, 2], abs=0.07)
     bones = global_from_local(all_joints(poses.rotations[lowest], poses.world_from_root[lowest]))
     ankles = joint_positions(bones, poses.joints)[ANKLES] + poses.position[lowest]
     assert ankles[:, 2] == pytest.approx(0.08, abs=0.03)
@@ -126,6 +115,12 @@ def test_the_pelvis_sinks_as_far_as_that_of_people_who_squat_or_sit_down(data):
         ).position[:, 2]
         shares.append((found[0] - found[true.argmin()]) / (true[0] - true.min()))
     assert len(shares) >= 10 and np.percentile(shares, [25, 75]) == pytest.approx(1, abs=0.15)
+
+
+def test_the_body_stays_near_its_path_when_pacing_a_room(data):
+    clips = dict(list(pacing(read_clips(data / "motion" / "test")).items())[::4])
+    distance, _, worst = path_errors(Stream(), clips).sum(axis=0)
+    assert distance > 20 and worst < 0.08 * distance
 
 
 def test_drifting_headings_are_mostly_corrected(data):

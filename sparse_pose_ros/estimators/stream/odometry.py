@@ -1,59 +1,52 @@
 """The pelvis's place in the world, from the feet and from the network's velocity."""
 
 import math
-import operator
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import ANKLES, CLEARANCE
+from sparse_pose_ros.body.ground import ANKLES, pelvis_height
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.estimators.stream.history import RATE
 
-_CLEARANCE = CLEARANCE.tolist()
-_LEFT, _RIGHT = map(int, ANKLES)
 _PLANTED = 0.8
 """Contact probability above which a foot begins to count as fixed to the floor."""
-_BRISK = 0.5
-"""m/s. At this speed and above, feet roll from heel to toe, and the learned velocity is the better guide."""
+_CREEPING, _BRISK = 0.1, 0.5
+"""m/s. Up to the first speed, planted feet are the guide. From the second, feet roll from heel to toe, and the
+learned velocity is the better one."""
 
 
 class Odometry:
     """Starts above the origin. Assumes a level floor. Horizontal vectors are complex numbers."""
 
-    def __init__(self, step: float) -> None:
-        """`step` takes the network's velocity to a frame's travel."""
-        self._step = step
+    def __init__(self, distance_scale: float) -> None:
+        """`distance_scale` makes up for the share by which the learned velocity falls short."""
+        self._distance_scale = distance_scale
         self._place = 0j
-        self._ankles: tuple[complex, complex] | None = None
+        self._ankles: list[complex] = []
 
     def update(
-        self, points: Array, outputs: list[float], world_from_root: Array, resting: bool
+        self, points: Array, travel: Array, world_from_root: Array, resting: bool
     ) -> tuple[Array, Array]:
-        """The position (3,) and the feet's contact probabilities (2,), from the joints (3, 24) about the pelvis
-        and the network's contact logits, velocity in the root's axes and clearance above the floor."""
-        left_logit, right_logit, x, y, z, clearance = outputs
-        left, right = (1 + math.tanh(left_logit / 2)) / 2, (1 + math.tanh(right_logit / 2)) / 2
-        east, north, _ = world_from_root.tolist()
-        velocity = complex(
-            east[0] * x + east[1] * y + east[2] * z, north[0] * x + north[1] * y + north[2] * z
-        )
-        xs, ys, zs = points.tolist()
-        ankles = complex(xs[_LEFT], ys[_LEFT]), complex(xs[_RIGHT], ys[_RIGHT])
-        if self._ankles is not None:
-            on_left, on_right, trust = (1.0, 1.0, 1.0) if resting else _support(left, right, abs(velocity))
-            self._place += (1 - trust) * self._step * velocity
-            if trust:
-                moved = on_left * (ankles[0] - self._ankles[0]) + on_right * (ankles[1] - self._ankles[1])
-                self._place -= trust * moved / (on_left + on_right)
+        """The position (3,) and the feet's contact probabilities (2,).
+
+        `points` (24, 3) are the joints about the pelvis, in the world's axes. `travel` (6,) is the network's: two
+        contact logits, the velocity in the root's axes, and the body's clearance above the floor.
+        """
+        contacts = [(1 + math.tanh(logit / 2)) / 2 for logit in travel[:2].tolist()]
+        velocity = complex(*world_from_root[:2].dot(travel[2:5]).tolist())
+        ankles = [complex(*points[ankle, :2].tolist()) for ankle in ANKLES]
+        if self._ankles:
+            planted = [
+                1.0 if resting else max(contact - _PLANTED, 0) / (1 - _PLANTED) for contact in contacts
+            ]
+            slowness = 1.0 if resting else (_BRISK - abs(velocity)) / (_BRISK - _CREEPING)
+            trust_in_feet = max(planted) * min(max(slowness, 0.0), 1.0)
+            self._place += (1 - trust_in_feet) * self._distance_scale * velocity / RATE
+            if trust_in_feet:
+                moved = planted[0] * (ankles[0] - self._ankles[0]) + planted[1] * (
+                    ankles[1] - self._ankles[1]
+                )
+                self._place -= trust_in_feet * moved / sum(planted)
         self._ankles = ankles
-        height = max(map(operator.sub, _CLEARANCE, zs)) + max(clearance, 0.0) * (1 - max(left, right))
-        result = np.array((self._place.real, self._place.imag, height, left, right))
-        return result[:3], result[3:]
-
-
-def _support(left: float, right: float, speed: float) -> tuple[float, float, float]:
-    """How firmly each foot stands, and how far the feet are trusted over the learned velocity."""
-    on_left, on_right = (
-        max(left - _PLANTED, 0.0) / (1 - _PLANTED),
-        max(right - _PLANTED, 0.0) / (1 - _PLANTED),
-    )
-    return on_left, on_right, max(on_left, on_right) * min(max(1.25 - 1.25 * speed / _BRISK, 0.0), 1.0)
+        height = float(pelvis_height(points)) + max(float(travel[5]), 0.0) * (1 - max(contacts))
+        return np.array([self._place.real, self._place.imag, height]), np.array(contacts)

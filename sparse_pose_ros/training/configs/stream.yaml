@@ -1,23 +1,36 @@
-recipe: stream:StreamRecipe
-network: {width: 128, hidden: 192, memory: 96, before: 1, after: 1}  # About 1 MB, to stay near the L2 cache.
+recipe: stream.recipe:StreamRecipe
+earlier_recipes:  # As a model file names it: what fine-tunes that model.
+  stream:StreamRecipe: stream.first_release:FirstReleaseRecipe
+  stream.first_release:FirstReleaseRecipe: stream.first_release:FirstReleaseRecipe
+network: {width: 160, hidden: 256, memory: 96, before: 1, after: 1, lower_width: 128, lower_hidden: 192}
 batch:
   takes: 96     # side by side
   steps: 32     # recurrent steps of 0.05 s that gradients flow through
-  longest: 12   # batches that one take can last
-augmentation:   # shares of takes; see recipes/stream_data.py
-  ideal: 0.2
-  rough: 0.2
-  pause: 0.15
-  squats: 0.2
-  calibrated: 0.2
-  other_arms: 0.1
+  longest: 10   # batches that one take can last
+  uses: 5       # sets of sensors that a take serves with, on average
+augmentation:   # shares of takes; see recipes/stream/takes.py
+  generated: 0.16
+  reaches: 0.08
+  other_arms: 0.06
+  pause: 0.1
+  squats: 0.12
+  short_steps: 0.2
   other_body: 0.5
-  lost_sensor: 0.25
-  heading: 0.2
-  heading_sigma: 10.0
+  collars: 0.7
+  wrists: 0.5
+  ideal: 0.1
+  rough: 0.12
+  calibrated: 0.27
+  heading: 0.3
+  heading_sigma: 9.0
+  lost_sensor: 0.15
+  mistaken: 0.04
 training:
-  steps: 16000
+  steps: 5000
   learning_rate: 0.003
-  validate_every: 1000
+  validate_every: 500
   weight_decay: 0.05
   muon: true
+presets:
+  second_run:   # with --init, and more kinds of motion
+    training: {steps: 9000, learning_rate: 0.002, validate_every: 1000, seed: 1}

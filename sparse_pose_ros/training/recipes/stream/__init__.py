@@ -1,4 +1,4 @@
-"""How `stream` is trained. Model files name the recipe as `stream:StreamRecipe`."""
+"""How `stream` is trained."""
 
 from sparse_pose_ros.training.recipes.stream.recipe import StreamRecipe
 

@@ -1,0 +1,1 @@
+"""Motion that is made up, because captured motion has too little of it and too many habits."""

@@ -1,0 +1,170 @@
+"""Arms that reach over their whole range, slowly and quickly, with collars and wrists that move too.
+
+An arm's posture is seven angles. The line from shoulder to wrist swings `forward` and `sideways` from hanging, and
+the arm turns outward about that line by `swivel`. Then come the elbow's bend, the palm's turn downward, and the
+wrist's flexion and deviation. Moving these evenly takes the hand along a nearly straight path, as people do.
+All is worked out for a left arm, and mirrored for the right.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec
+from sparse_pose_ros.body.skeleton import JOINTS
+from sparse_pose_ros.evaluation.corpus import Excerpt
+from sparse_pose_ros.training.recipes.stream.generated.curves import moves, sway, timing, wander
+
+_CHEST = JOINTS.index("spine3")
+_COLLARS, _UPPER_ARMS, _FOREARMS, _HANDS, _FINGERS = (
+    [JOINTS.index(f"{side}_{joint}") for side in ("left", "right")]
+    for joint in ("collar", "shoulder", "elbow", "wrist", "hand")
+)
+_SIDES = np.array([np.ones((3, 3)), np.outer([-1, 1, 1], [-1, 1, 1])], dtype=np.float32)
+"""Multiplies the rotations (..., 2, 3, 3) of two left arms into those of a left and a right one, and back."""
+_HANGING = about_axis(2, np.float32(-np.pi / 2))
+
+
+def with_reaches(excerpt: Excerpt, time: Array, rng: np.random.Generator) -> Excerpt:
+    """The body with made-up arms: both doing the same, one resting, or each on its own."""
+    duration, pause = np.exp(rng.uniform(np.log(0.55), np.log(3.0))), rng.uniform(0, 1.5)
+    rest = _resting(rng)
+    first, kind = _reaches(time, rest, duration, pause, rng), rng.random()
+    if kind < 0.35:
+        second = first + wander(time, np.radians([5, 5, 6, 7, 12, 8, 4]), duration, rng)
+    elif kind < 0.5:
+        second = np.tile(np.radians(rest, dtype=np.float32), (len(time), 1))
+    else:
+        second = _reaches(time, rest, duration, pause, rng)
+    angles = np.stack([first, second][:: rng.choice([1, -1])], axis=1)
+    angles += sway(time, np.radians(np.full(14, rng.uniform(0.1, 1.5))), rng).reshape(-1, 2, 7)
+
+    bones = excerpt.world_from_bone.copy()
+    upper_arm, forearm, hand = arm_bones(angles, carrying=np.radians(rng.uniform(-2, 10)))
+    for joints, chest_from_bone in ((_UPPER_ARMS, upper_arm), (_FOREARMS, forearm), (_HANDS, hand)):
+        bones[:, joints] = bones[:, _CHEST, None] @ chest_from_bone
+    bones[:, _FINGERS] = bones[:, _HANDS]
+    return with_moving_collars(replace(excerpt, world_from_bone=bones), time, rng)
+
+
+def arm_bones(angles: Array, carrying: float = 0.0) -> tuple[Array, Array, Array]:
+    """chest_from_bone (..., 2, 3, 3) of upper arms, forearms and hands, from both arms' angles (..., 2, 7).
+
+    `carrying` is the angle by which the forearm leans outward, along the elbow's hinge.
+    """
+    forward, sideways, swivel, elbow, palm, flexion, deviation = np.moveaxis(angles, -1, 0)
+    swing = matrix_from_rotvec(np.stack([-forward, 0 * forward, sideways], axis=-1)).astype(np.float32)
+    upper_arm = swing @ _HANGING @ about_axis(0, -swivel) @ about_axis(1, elbow / 2)
+    bent = upper_arm @ about_axis(1, -elbow) @ about_axis(2, np.float32(carrying))
+    # A forearm's skin follows only part of the palm's turn. `wear_sensors` adds a random share of the rest.
+    forearm = bent @ about_axis(0, 0.6 * palm)
+    hand = bent @ about_axis(0, palm) @ about_axis(2, -flexion) @ about_axis(1, deviation)
+    return upper_arm * _SIDES, forearm * _SIDES, hand * _SIDES
+
+
+def with_moving_collars(excerpt: Excerpt, time: Array, rng: np.random.Generator) -> Excerpt:
+    """Collars that rise as the arm is raised, come forward as it reaches, and shrug a little by themselves."""
+    bones = excerpt.world_from_bone.copy()
+    along = (inverse(bones[:, _CHEST, None]) @ bones[:, _UPPER_ARMS] * _SIDES)[..., 0]
+    raised = np.clip((1 + along[..., 1]) / 2, 0, 1)
+    own = wander(time, np.radians(np.full(4, rng.uniform(1, 5))), 2.0, rng).reshape(-1, 2, 2)
+    up = np.radians(rng.uniform(15, 42)) * raised ** rng.uniform(1, 2) + np.radians(rng.normal(-1, 3))
+    ahead = np.radians(rng.uniform(0, 18)) * along[..., 2] - np.radians(rng.uniform(0, 18)) * raised**2
+    collars = about_axis(1, -(ahead + own[..., 0]).astype("f4")) @ about_axis(
+        2, (up + own[..., 1]).astype("f4")
+    )
+    bones[:, _COLLARS] = bones[:, _CHEST, None] @ (collars * _SIDES)
+    return replace(excerpt, world_from_bone=bones)
+
+
+def with_moving_wrists(excerpt: Excerpt, time: Array, rng: np.random.Generator) -> Excerpt:
+    """Hands that turn and bend, on top of what they did. Most captured ones never do."""
+    sigma = np.radians([25 * (rng.random() < 0.4), 18, 9] * 2) * rng.uniform(0.3, 1.3)
+    palm, flexion, deviation = np.moveaxis(
+        wander(time, sigma, rng.uniform(0.5, 2), rng).reshape(-1, 2, 3), -1, 0
+    )
+    bones = excerpt.world_from_bone.copy()
+    turn = about_axis(0, palm) @ about_axis(2, flexion) @ about_axis(1, deviation)
+    bones[:, _HANDS] = bones[:, _FINGERS] = bones[:, _HANDS] @ turn
+    return replace(excerpt, world_from_bone=bones)
+
+
+def has_rigid_collars(excerpt: Excerpt) -> bool:
+    """Whether the collars were captured as part of the chest."""
+    bones = excerpt.world_from_bone[::20]
+    return bool(np.abs(bones[:, _COLLARS] - bones[:, _CHEST, None]).max() < 0.02)
+
+
+def _reaches(time: Array, rest: Array, duration: float, pause: float, rng: np.random.Generator) -> Array:
+    """(T, 7) radians. The next posture is a new one, one near the last, the one before that, or the rest."""
+    starts, durations = timing(time, duration, pause, rng)
+    kinds, chances = (_in_front, _elbow_at_side, _anywhere, _straight), rng.dirichlet([1.6, 0.6, 0.6, 0.6])
+    postures = [rest]
+    habits = rng.dirichlet([3, 1, 1, 1.3])
+    for choice in rng.choice(4, len(starts) + 1, p=habits):
+        new = kinds[rng.choice(4, p=chances)](rng)
+        if choice == 1:  # Some angles change, as in a turn of the palm or a bend of the elbow.
+            new = postures[-1] + (new - postures[-1]) * rng.uniform(0.2, 0.6)
+            new[4:] = _hand(rng)
+        elif choice == 2:
+            new = postures[max(len(postures) - 2, 0)] + rng.normal(0, 3, 7)
+        elif choice == 3 and np.abs(postures[-1] - rest).max() > 15:
+            new = rest + rng.normal(0, 2, 7)
+        postures.append(new)
+    targets = np.array(postures[:-1] if rng.random() < 0.5 else postures[1:])
+    lead = durations * rng.normal(0, 0.07, (len(starts), 7))
+    return moves(time, np.radians(targets), starts + lead, durations * rng.uniform(0.85, 1.15, lead.shape))
+
+
+def _posture(
+    elevation: float, azimuth: float, swivel: float, elbow: float, rng: np.random.Generator
+) -> Array:
+    """Degrees. The line to the wrist is raised from hanging by `elevation`, toward `azimuth` outward of forward."""
+    elevation = min(max(elevation, elbow / 2 - 40), 170)  # An upper arm goes only so far back.
+    swing = elevation * np.cos(np.radians(azimuth)), elevation * np.sin(np.radians(azimuth))
+    return np.array([*swing, min(max(swivel, -95), 100), elbow, *_hand(rng)])
+
+
+def _hand(rng: np.random.Generator) -> Array:
+    return rng.normal([20, -3, 2], [38, 22, 10]).clip([-85, -65, -25], [95, 65, 35])
+
+
+def _resting(rng: np.random.Generator) -> Array:
+    elbow = abs(rng.normal(14, 9))
+    return np.array(
+        [
+            elbow / 2 + rng.normal(-1, 4),
+            rng.normal(8, 4),
+            rng.normal(-10, 14),
+            elbow,
+            rng.normal(10, 15),
+            0,
+            0,
+        ]
+    )
+
+
+def _in_front(rng: np.random.Generator) -> Array:
+    """Work with the hands. With a swivel equal to the azimuth the elbow is lowest; people hold it further out."""
+    azimuth = min(max(rng.normal(8, 30), -50), 95)
+    swivel = azimuth * rng.uniform(0.5, 1) - rng.normal(22, 17)
+    return _posture(rng.normal(68, 26), azimuth, swivel, rng.uniform(15, 125), rng)
+
+
+def _elbow_at_side(rng: np.random.Generator) -> Array:
+    elbow, azimuth = rng.uniform(30, 145), min(max(rng.normal(0, 30), -65), 70)
+    return _posture(elbow / 2 + rng.normal(3, 10), azimuth, azimuth - rng.normal(10, 7), elbow, rng)
+
+
+def _anywhere(rng: np.random.Generator) -> Array:
+    elevation, azimuth = rng.uniform(0, 165), rng.uniform(-45, 120)
+    swivel = azimuth * rng.uniform(elevation / 200, 1) - rng.normal(20, 30)
+    return _posture(elevation, azimuth, swivel, rng.uniform(0, 140), rng)
+
+
+def _straight(rng: np.random.Generator) -> Array:
+    """A straight arm raised forward, sideways or between, or swung back."""
+    elevation = rng.choice([rng.normal(88, 12), rng.uniform(-45, 170)])
+    azimuth = rng.choice([rng.normal(5, 10), rng.normal(82, 10), rng.uniform(-25, 100)]) * (elevation > 0)
+    swivel = azimuth * rng.uniform(max(elevation - 80, 0) / 130, 0.8) - rng.normal(15, 22)
+    return _posture(elevation, azimuth, swivel, abs(rng.normal(10, 10)), rng)

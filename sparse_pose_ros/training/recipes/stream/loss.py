@@ -1,0 +1,105 @@
+"""What training makes small."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from sparse_pose_ros.body.skeleton import bone_offsets, rest_joints
+from sparse_pose_ros.training.recipe import Batch
+from sparse_pose_ros.training.recipes.stream.bones import (
+    BONE_JOINTS,
+    BONES,
+    PARENT_BONES,
+    PER_BONE,
+    bone_axes,
+    has_sensor,
+    length,
+    orthonormal,
+    spread_factors,
+)
+from sparse_pose_ros.training.recipes.stream.network import TRAVEL
+
+SIP_BONES = [BONES.index("left_shoulder"), BONES.index("left_hip")]
+_ARM, _LEG = (
+    [BONES.index(f"left_{joint}") for joint in limb]
+    for limb in (("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle"))
+)
+_WEIGHTS = torch.tensor(
+    [
+        {"left_shoulder": 4, "left_hip": 4, "left_elbow": 1.5, "left_knee": 1.5}.get(bone, 0.5)
+        for bone in BONES
+    ]
+)
+_UNSEEN = 0.3
+"""The weight of a limb without any sensor. Its errors are mostly chance, and would drown what can be learned."""
+_SPREAD_EVERY = 3  # Steps. Neighbouring ones have much the same errors.
+_OFFSETS = torch.from_numpy(bone_offsets(rest_joints())[BONE_JOINTS]).float()
+
+
+def estimated_bones(outputs: Tensor, x: Tensor) -> Tensor:
+    """(T, B, bones, 3, 3) bone_from_root, from the network's outputs (T, B, n) and their features."""
+    per_bone = outputs[..., :-TRAVEL].reshape(-1, len(BONES), PER_BONE)
+    return orthonormal(bone_axes(per_bone, x.flatten(0, 1))).unflatten(0, outputs.shape[:2])
+
+
+def degrees_off(estimated: Tensor, true: Tensor) -> Tensor:
+    """(...) the angles between rotations (..., 3, 3)."""
+    chord = length((estimated - true).flatten(-2))
+    return 2 * (chord / 8**0.5).clamp(max=1).asin().rad2deg()
+
+
+def stream_loss(outputs: Tensor, batch: Batch) -> Tensor:
+    """Of the outputs (T, B, n). A take that is not `trusted` teaches only the spread."""
+    bones, true = estimated_bones(outputs, batch["features"]), batch["bone_from_root"]
+    measured = has_sensor(batch["features"])
+    weight = batch["trusted"].expand_as(measured).clone()
+    for limb in (_ARM, _LEG):
+        weight[..., limb] *= measured[..., limb].amax(-1, keepdim=True).clamp(min=_UNSEEN)
+
+    error = (bones - true).flatten(3)
+    weights = weight * _WEIGHTS.to(error.device) / _WEIGHTS.sum()
+    rotation = (length(error) * weights).sum(-1).mean()
+    change = (length(error.diff(dim=0)) * weights[1:]).sum(-1).mean()
+    position = sum(_limb_position_error(bones, true, limb, weight) for limb in (_ARM, _LEG))
+
+    some = slice(None, None, _SPREAD_EVERY)
+    spread = outputs[some, :, :-TRAVEL].unflatten(2, (len(BONES), PER_BONE))[..., -6:]
+    estimated_local, true_local = (
+        each[:, :, PARENT_BONES] @ each.transpose(-1, -2) for each in (bones[some].detach(), true[some])
+    )
+    likelihood = negative_log_likelihood(estimated_local, true_local, spread)
+    likelihood = likelihood[..., [bone != "pelvis" for bone in BONES]].mean()
+    contact, velocity, clearance = outputs[..., -TRAVEL:].split([1, 3, 1], -1)
+    travel = travel_loss(contact, velocity, clearance, batch)
+    return rotation + 0.6 * position + 0.7 * change + 0.06 * likelihood + travel
+
+
+def _limb_position_error(bones: Tensor, true: Tensor, limb: list[int], weight: Tensor) -> Tensor:
+    """Metres, of the ends of a limb's first two bones relative to its shoulder or hip."""
+    error = bones[:, :, limb[:2]] - true[:, :, limb[:2]]
+    ends = (error * _OFFSETS[limb[1:], :, None].to(error.device)).sum(-2).cumsum(2)
+    return (length(ends) * weight[..., limb[:2]]).sum(-1).mean()
+
+
+def negative_log_likelihood(estimated: Tensor, true: Tensor, spread: Tensor) -> Tensor:
+    """Of log(estimatedᵀ · true), under a Student's t: a few wild frames should not set the scale."""
+    turn = (estimated.transpose(-1, -2) @ true).flatten(-2)
+    sine = (turn[..., [7, 2, 3]] - turn[..., [5, 6, 1]]) / 2
+    cosine = (turn[..., ::4].sum(-1) - 1) / 2
+    error = sine * (torch.atan2(length(sine), cosine) / length(sine))[..., None]
+    sigma, below = spread_factors(spread)
+    x, y, z = (error / sigma).unbind(-1)
+    y = y - below[..., 0] * x
+    z = z - below[..., 1] * x - below[..., 2] * y
+    return sigma.log().sum(-1) + 7.5 * torch.log1p((x * x + y * y + z * z) / 12)
+
+
+def travel_loss(contacts: Tensor, velocity: Tensor, clearance: Tensor, batch: Batch) -> Tensor:
+    """Of what the body's position is worked out from."""
+    losses = (
+        0.05
+        * functional.binary_cross_entropy_with_logits(contacts, batch["contacts"], reduction="none").mean(-1)
+        + 0.15 * length(velocity - batch["velocity"])
+        + 0.2 * functional.smooth_l1_loss(clearance, batch["clearance"], beta=0.02, reduction="none")[..., 0]
+    )
+    return (losses * batch["trusted"][..., 0]).mean()
