@@ -54,7 +54,7 @@ def quaternion_from_matrix(matrix: Array) -> Array:
 
     Every row of 4 q qᵀ is a multiple of q. The one with the largest diagonal entry is the most precise.
     """
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.reshape(-1, 3, 3).transpose(1, 2, 0).astype(float)
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(matrix.astype(float), (-2, -1), (0, 1))
     outer = _stacked(
         [
             [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
@@ -62,7 +62,7 @@ def quaternion_from_matrix(matrix: Array) -> Array:
             [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
             [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
         ]
-    )
+    ).reshape(-1, 4, 4)
     best = outer.diagonal(axis1=1, axis2=2).argmax(axis=1)
     return _normalised(outer[np.arange(len(outer)), best]).reshape(*matrix.shape[:-2], 4)
 

@@ -33,7 +33,7 @@ def load_smpl(path: Path) -> Any:
     """
     require("torch", "smpl")
     smplx = require("smplx", "smpl")
-    arrays = _as_smpl(path, _read(path))
+    arrays = read_smpl(path)
     betas = min(arrays["shapedirs"].shape[2], _MAX_BETAS)
     # smplx cuts the betas to ten, with a printed warning, unless the file has its full shape space.
     padded = np.zeros((*arrays["shapedirs"].shape[:2], _SHAPE_SPACE), dtype=np.float32)
@@ -46,6 +46,11 @@ def load_smpl(path: Path) -> Any:
         vertex_ids={name: index % len(padded) for name, index in landmarks.items()},
         **{f"create_{name}": False for name in ("betas", "global_orient", "body_pose", "transl")},
     )
+
+
+def read_smpl(path: Path) -> dict[str, Array]:
+    """The model's arrays under SMPL's names, checked and cut down to its 24 joints. This needs no smplx."""
+    return _as_smpl(path, _read(path))
 
 
 def smpl_joints(path: Path, betas: ArrayLike) -> Array:
@@ -93,7 +98,9 @@ def _as_smpl(path: Path, arrays: dict[str, Array]) -> dict[str, Array]:
         "shapedirs": (vertices, 3, *arrays["shapedirs"].shape[-1:]),
         "posedirs": (vertices, 3, 9 * (count - 1)),
         "J_regressor": (count, vertices),
+        "weights": (vertices, count),
         "kintree_table": (2, count),
+        "f": (*arrays["f"].shape[:1], 3),
     }
     if count not in _HANDS:
         raise InputError(f"{path} has {count} joints; SMPL has 24, SMPL+H 52 and SMPL-X 55.")
@@ -102,6 +109,10 @@ def _as_smpl(path: Path, arrays: dict[str, Array]) -> dict[str, Array]:
             raise InputError(
                 f"{path} is not a usable SMPL model: '{key}' should be numbers of shape {shape}."
             )
+        if not np.isfinite(arrays[key]).all():
+            raise InputError(f"{path} is not a usable SMPL model: '{key}' is not finite.")
+    if not (arrays["f"].size and 0 <= arrays["f"].min() <= arrays["f"].max() < vertices):
+        raise InputError(f"{path} is not a usable SMPL model: the triangles in 'f' do not fit its vertices.")
     parents = arrays["kintree_table"][0].astype(int)
     if tuple(parents[1:_BODY]) != PARENTS[1:_BODY] or not (parents[1:] < np.arange(1, count)).all():
         raise InputError(f"{path} is not a usable SMPL model: its joints form another tree.")

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,11 @@ from std_srvs.srv import Trigger
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.body.skeleton import JOINTS
-from sparse_pose_ros.msg import BodyPose, EstimatorInfo
+from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.nodes.support import messages
-from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.base import RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.needs_topics import follow_needs
+from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
@@ -30,7 +32,7 @@ from sparse_pose_ros.sources.registry import load_source
 
 _READ_TIMEOUT = 0.02
 _SPIN_PERIOD = 0.03
-_SETTLE = 0.3  # Seconds for a subscriber that we have discovered to discover us.
+_SETTLE = 0.3  # Seconds for a subscriber that we have discovered to discover us, and our other topics.
 _CLOCK_JUMP = 250_000_000  # Nanoseconds.
 
 Sink = Callable[[Sample, Time, float], None]
@@ -45,22 +47,20 @@ class ImuSource(BaseNode):
         self._prefix = self.setting("frame_prefix")
         self._wait_for_calibrator = self.setting("wait_for_calibrator")
         self._load()
-        if needs:
-            self._source.request(needs)
         self._imus: dict[tuple[str, bool], tuple[Publisher, Imu]] = {}
         self._magnetometers: dict[str, Publisher] = {}
-        for sensor in SIX_SENSORS:
-            self._imu(sensor, raw=False)
+        if needs:
+            self._follow(needs)
+        else:
+            self._advertise(SIX_SENSORS)
         self._keypoints = self.create_publisher(PoseArray, "keypoints", RELIABLE)
         self._keypoints_message = PoseArray(poses=[PoseMessage() for _ in JOINTS])
-        self._truth = self.create_publisher(BodyPose, "true_pose", RELIABLE)
-        self._truth_message = BodyPose()
-        self._truth_message.header.frame_id = self._keypoints_message.header.frame_id = (
-            self._prefix + WORLD_FRAME
-        )
+        self._keypoints_message.header.frame_id = self._prefix + WORLD_FRAME
+        self._truth = PosePublisher(self, "true_pose", self._prefix)
         self._buttons = {button: self.create_client(Trigger, button.value) for button in Button}
-        self.create_subscription(EstimatorInfo, "estimator_info", self._on_info, LATCHED)
+        follow_needs(self, self._follow)
         self._start = 0.0 if sink or not self._source.prerecorded else math.inf
+        self._listeners = 0
         self._offset = 0
         self._spun = 0.0
         self._dropped = -math.inf, ""
@@ -69,14 +69,13 @@ class ImuSource(BaseNode):
         """One turn of the process's loop: the source's events first, then whatever ROS has waiting."""
         if time.monotonic() < self._start:
             executor.spin_once(_READ_TIMEOUT)
-            if self._heard():
-                self._start = min(self._start, time.monotonic() + _SETTLE)
+            if (listeners := self._count_listeners()) > self._listeners:
+                self._listeners, self._start = listeners, time.monotonic() + _SETTLE
             return
         events = self._source.read(_READ_TIMEOUT)
         offset = self.get_clock().now().nanoseconds - time.monotonic_ns()
-        if (
-            abs(offset - self._offset) > _CLOCK_JUMP
-        ):  # Kept otherwise, so that stamps are as even as the source's times.
+        # Short of a jump the old offset is kept, so that stamps are as even as the source's times.
+        if abs(offset - self._offset) > _CLOCK_JUMP:
             self._offset = offset
         for event in events:
             self._publish(event)
@@ -86,21 +85,16 @@ class ImuSource(BaseNode):
                 executor.spin_once(0)
 
     def report(self) -> Report:
-        values = dict(self._source.status())
+        values, now = dict(self._source.status()), time.monotonic()
         if warning := values.pop("warning", ""):
-            return {"": (Health(Level.WARN, warning), values)}
-        if time.monotonic() - self._dropped[0] < 1:
-            return {
-                "": (Health(Level.WARN, f"dropping samples of {self._dropped[1]} that hold a NaN"), values)
-            }
-        if self._source.finished:
-            return {"": (Health(Level.WARN, "the recording has ended"), values)}
-        return {
-            "": (
-                Health(Level.OK, "running" if time.monotonic() > self._start else "waiting for a subscriber"),
-                values,
-            )
-        }
+            health = Health(Level.WARN, warning)
+        elif now - self._dropped[0] < 1:
+            health = Health(Level.WARN, f"dropping samples of {self._dropped[1]} that hold a NaN")
+        elif self._source.finished:
+            health = Health(Level.WARN, "the recording has ended")
+        else:
+            health = Health(Level.OK, "running" if now > self._start else "waiting for a subscriber")
+        return {"": (health, values)}
 
     def close(self) -> None:
         self._source.close()
@@ -115,26 +109,38 @@ class ImuSource(BaseNode):
             name, options = "recording", {"path": recording, "loop": loop}
         if (chosen := self.setting("source")) and chosen != name:
             name, options = chosen, {}
+        simulated = {key: value for key in ("sensors", "orientation_only") if (value := self.setting(key))}
+        if simulated and name != "simulation":
+            raise InputError(
+                f"Only the simulation takes {' or '.join(simulated)}, and the source is '{name}'."
+            )
+        options |= simulated
         self._source = load_source(name, self._setup, **options)
 
-    def _on_info(self, message: EstimatorInfo) -> None:
-        needs = messages.needs_of(message)
+    def _follow(self, needs: Needs) -> None:
         self._source.request(needs)
-        for sensor in needs.sensors:
-            self._imu(sensor, raw=False)
+        self._advertise(needs.sensors)
 
-    def _heard(self) -> bool:
-        publishers = [publisher for publisher, _ in self._imus.values() if publisher.get_subscription_count()]
+    def _advertise(self, usual: Sequence[str]) -> None:
+        """A prerecorded source waits for a listener, so its topics must exist before its first sample.
+
+        One that does not name its sensors is taken to have the estimator's `usual` ones.
+        """
+        if self._source.prerecorded:
+            for sensor in usual if self._source.sensors is None else self._source.sensors:
+                self._imu(sensor, raw=False)
+
+    def _count_listeners(self) -> int:
+        """How many of the sensors' topics the calibrator listens to; or anybody, if we do not wait for it."""
+        heard = [publisher for publisher, _ in self._imus.values() if publisher.get_subscription_count()]
         if not self._wait_for_calibrator:
-            return bool(publishers)
-        listeners = (
-            entry
-            for publisher in publishers
-            for entry in self.get_subscriptions_info_by_topic(publisher.topic_name)
-        )
-        return any(entry.node_name == "calibrator" for entry in listeners) or bool(
-            self._keypoints.get_subscription_count()
-        )
+            return len(heard)
+        names = [
+            entry.node_name
+            for each in heard
+            for entry in self.get_subscriptions_info_by_topic(each.topic_name)
+        ]
+        return names.count("calibrator") + bool(self._keypoints.get_subscription_count())
 
     def _imu(self, sensor: str, *, raw: bool) -> tuple[Publisher, Imu]:
         if (sensor, raw) not in self._imus:
@@ -156,10 +162,8 @@ class ImuSource(BaseNode):
             self._keypoints_message.header.stamp = stamp
             messages.fill_keypoints(self._keypoints_message, event)
             self._keypoints.publish(self._keypoints_message)
-        elif isinstance(event, Pose) and self._truth.get_subscription_count():
-            self._truth_message.header.stamp = stamp
-            messages.fill_pose(self._truth_message, event)
-            self._truth.publish(self._truth_message)
+        elif isinstance(event, Pose):
+            self._truth.publish(event, stamp)
 
     def _publish_sample(self, sample: Sample, stamp: Time) -> None:
         sensor = sample.sensor

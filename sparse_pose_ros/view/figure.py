@@ -6,22 +6,24 @@ from typing import Any
 import numpy as np
 
 from sparse_pose_ros.body.ground import ANKLES
-from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.pose import Pose, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array, about_axis, quaternion_from_matrix
 from sparse_pose_ros.body.shapes import COLOURS, body_parts, relative_size
 from sparse_pose_ros.body.skeleton import (
-    ESTIMATED,
     JOINTS,
     PARENTS,
-    all_joints,
     bone_offsets,
     global_from_local,
     joint_positions,
+    still_pose,
 )
-from sparse_pose_ros.body.uncertainty_shapes import LIMBS, OPACITY, uncertainty_cones, unit_cone
+from sparse_pose_ros.body.smpl_mesh import SmplMesh
+from sparse_pose_ros.body.uncertainty_shapes import OPACITY, Cones, uncertainty_cones, unit_cone
 from sparse_pose_ros.view.skin import skin
 
-_GHOST = {"color": (150, 110, 230), "opacity": 0.22, "cast_shadow": False, "receive_shadow": False}
+_NO_SHADOW = {"cast_shadow": False, "receive_shadow": False}
+_GHOST = {"color": (150, 110, 230), "opacity": 0.22, **_NO_SHADOW}
+_CONE = {"opacity": OPACITY, "lod": "off", "flat_shading": True, **_NO_SHADOW}
 _GHOST_THICKNESS = 0.93  # So that it hides inside a body that agrees with it.
 _GAMMA = 2.2  # viser takes a batch's colours as linear, not as sRGB.
 _TOES = [PARENTS.index(ankle) for ankle in ANKLES]
@@ -32,14 +34,19 @@ _RESHAPE_PERIOD = 2.0  # Seconds. An estimator that infers the body's shape chan
 
 
 class Figure:
-    """The scene node `name` and all below it. It is hidden until it is shown a pose."""
+    """The scene node `name` and all below it: the mannequin, or else an SMPL `mesh`.
 
-    def __init__(self, scene: Any, name: str, *, ghost: bool = False) -> None:
-        self._scene, self._name, self._ghost = scene, name, ghost
+    It is hidden until it is shown a pose.
+    """
+
+    def __init__(self, scene: Any, name: str, *, ghost: bool = False, mesh: SmplMesh | None = None) -> None:
+        self._scene, self._name, self._ghost, self._mesh = scene, name, ghost, mesh
         self._root = scene.add_frame(name, show_axes=False, visible=False)
-        self._joints = np.full((len(JOINTS), 3), np.inf)
-        self._built = -np.inf
+        self._built_for = np.full((len(JOINTS), 3), np.inf)
+        self._built_at = -np.inf
+        self._joints = self._built_for  # The T-pose that is drawn. A mesh has proportions of its own.
         self._bones: list[Any] = []
+        self._surface: Any = None
         self._cones: Any = None
 
     def hide(self) -> None:
@@ -52,57 +59,69 @@ class Figure:
         if not 0.1 < relative_size(joints) < 10:
             self.hide()
             return
-        if (
-            np.abs(joints - self._joints).max() > _RESHAPE
-            and time.monotonic() - self._built > _RESHAPE_PERIOD
-        ):
+        reshaped = np.abs(joints - self._built_for).max() > _RESHAPE
+        if reshaped and time.monotonic() - self._built_at > _RESHAPE_PERIOD:
             self._build(joints)
-        joints = self._joints
-        local = all_joints(pose.rotations, pose.world_from_root)
-        local[ANKLES] = ankles_on_floor(global_from_local(local), pose.position, joints)
-        quaternions = quaternion_from_matrix(local)
+        local = skeleton_rotations(pose)
+        on_floor = ankles_on_floor(global_from_local(local), pose.position, self._joints)
+        for ankle, bend in zip(ANKLES, on_floor, strict=True):
+            if JOINTS[ankle] not in pose.extra_joints:
+                local[ankle] = bend
         self._bones[0].position = pose.position
-        for joint in (0, *ESTIMATED, *ANKLES):
-            self._bones[joint].wxyz = quaternions[joint]
+        for bone, quaternion in zip(self._bones, quaternion_from_matrix(local), strict=True):
+            bone.wxyz = quaternion
+        if self._mesh:
+            local[0] = np.eye(3)  # The surface hangs from the pelvis's node, which is turned already.
+            self._surface.vertices = self._mesh.scale_for(self._built_for) * self._mesh.vertices(local)
         if uncertainty:
-            cones = uncertainty_cones(pose, joints)
-            self._cones.batched_positions = cones.tip.astype(np.float32)
-            self._cones.batched_wxyzs = quaternion_from_matrix(cones.rotation).astype(np.float32)
-            self._cones.batched_scales = cones.scale.astype(np.float32)
-            self._cones.batched_colors = (255 * cones.colour**_GAMMA).astype(np.uint8)
-        self._cones.visible = uncertainty
+            self._draw_cones(uncertainty_cones(pose, self._joints))
+        if self._cones is not None:
+            self._cones.visible = uncertainty
         self._root.visible = True
 
     def _build(self, joints: Array) -> None:
         if self._bones:
             self._bones[0].remove()
-        self._joints, self._bones, self._built = joints, [], time.monotonic()
-        for name, parent, offset in zip(JOINTS, PARENTS, bone_offsets(joints), strict=True):
+        self._built_for, self._built_at, self._bones, self._cones = joints, time.monotonic(), [], None
+        self._joints = self._mesh.scale_for(joints) * self._mesh.joints if self._mesh else joints
+        for name, parent, offset in zip(JOINTS, PARENTS, bone_offsets(self._joints), strict=True):
             above = self._name if parent < 0 else self._bones[parent].name
             self._bones.append(self._scene.add_frame(f"{above}/{name}", show_axes=False, position=offset))
+        if self._mesh:
+            vertices = self._mesh.vertices(still_pose("t"))
+            self._surface = self._scene.add_mesh_simple(
+                f"{self._bones[0].name}/smpl", vertices, self._mesh.triangles, **self._look("skin")
+            )
+            return
         for index, part in enumerate(body_parts(joints)):
-            look = _GHOST if self._ghost else {"color": COLOURS[part.colour], "receive_shadow": False}
             mesh = skin(part, _GHOST_THICKNESS if self._ghost else 1.0)
-            self._scene.add_mesh_simple(f"{self._bones[part.joint].name}/part{index}", *mesh, **look)
-        count = len(LIMBS)
+            self._scene.add_mesh_simple(
+                f"{self._bones[part.joint].name}/part{index}", *mesh, **self._look(part.colour)
+            )
+
+    def _look(self, colour: str) -> dict[str, Any]:
+        return _GHOST if self._ghost else {"color": COLOURS[colour], "receive_shadow": False}
+
+    def _draw_cones(self, cones: Cones) -> None:
+        batch = {
+            "batched_positions": cones.tip.astype(np.float32),
+            "batched_wxyzs": quaternion_from_matrix(cones.rotation).astype(np.float32),
+            "batched_scales": cones.scale.astype(np.float32),
+            "batched_colors": (255 * cones.colour**_GAMMA).astype(np.uint8),
+        }
+        if self._cones is not None and len(self._cones.batched_positions) == len(cones.limbs):
+            for name, values in batch.items():
+                setattr(self._cones, name, values)
+            return
+        if self._cones is not None:
+            self._cones.remove()
         self._cones = self._scene.add_batched_meshes_simple(
-            f"{self._bones[0].name}/uncertainty",
-            *unit_cone(24),
-            batched_wxyzs=np.tile([1.0, 0, 0, 0], (count, 1)),
-            batched_positions=np.zeros((count, 3)),
-            batched_scales=np.ones((count, 3)),
-            batched_colors=np.zeros((count, 3), dtype=np.uint8),
-            opacity=OPACITY,
-            lod="off",
-            flat_shading=True,
-            cast_shadow=False,
-            receive_shadow=False,
-            visible=False,
+            f"{self._bones[0].name}/uncertainty", *unit_cone(24), **batch, **_CONE
         )
 
 
 def ankles_on_floor(world_from_bone: Array, position: Array, joints: Array) -> Array:
-    """(2, 3, 3) the bend that lifts each foot's toes out of the floor. Ankles are not estimated."""
+    """(2, 3, 3) the bend that lifts each foot's toes out of the floor, for ankles that are not estimated."""
     height = position[2] + joint_positions(world_from_bone, joints)[ANKLES, 2]
     _, up_y, up_z = world_from_bone[ANKLES, 2].T
     _, toe_y, toe_z = bone_offsets(joints)[_TOES].T

@@ -4,26 +4,26 @@ import time
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
+from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.view.figure import Figure
 from sparse_pose_ros.view.stage import FRAME_RATE, WORLD, Stage
 from sparse_pose_ros.view.text import banner, legend
 
 _SPEEDS = {"¼×": 0.25, "½×": 0.5, "1×": 1.0, "2×": 2.0, "4×": 4.0}
-_LONGEST_HOLD = 0.5  # Seconds for which a pose is drawn if the next one is late.
 _IDLE_PERIOD = 0.2
 
 
 class Player:
     """Plays, in a loop, poses whose optional fields are all filled. Time stands still while nobody looks."""
 
-    def __init__(self, stage: Stage, poses: Poses) -> None:
+    def __init__(self, stage: Stage, poses: Poses, mesh: SmplMesh | None = None) -> None:
         self._stage, self._poses = stage, poses
         self._times = poses.time - poses.time[0]
         self._duration = max(float(self._times[-1]), 0.01)
         self._now = 0.0
         self._sought: float | None = None
-        self._figure = Figure(stage.scene, f"{WORLD}/body")
+        self._figure = Figure(stage.scene, f"{WORLD}/body", mesh=mesh)
 
         self._status = stage.gui.add_html("")
         self._playing = stage.gui.add_checkbox("Play", True)
@@ -49,7 +49,7 @@ class Player:
         pose = self._poses[index]
         assert pose.joints is not None and pose.position is not None
         with self._stage.server.atomic():
-            if self._now - self._times[index] > _LONGEST_HOLD:
+            if self._now - self._times[index] > CONTINUITY_LIMIT:
                 self._figure.hide()
                 self._status.content = banner("The file has no pose here.")
             else:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from sparse_pose_ros.body.rotations import angle_between
-from sparse_pose_ros.body.skeleton import all_joints, global_from_local
+from sparse_pose_ros.body.pose import skeleton_rotations
+from sparse_pose_ros.body.rotations import angle_between, matrix_from_quaternion
+from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, all_joints, global_from_local
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.formats.poses.files import read_poses
 from sparse_pose_ros.formats.recordings.reader import read_recording
@@ -35,6 +36,23 @@ def test_calibrating_the_recording_recovers_the_reference(tmp_path, walk, motion
     assert np.degrees(angle_between(frames.world_from_root, truth.world_from_root[index])).max() < 0.5
 
 
+def test_any_set_of_orientation_only_sensors_with_wrists_and_ankles_in_the_reference(tmp_path):
+    out, reference, sensors = (
+        tmp_path / "out.csv",
+        tmp_path / "true.npz",
+        ("pelvis", "left_hand", "right_foot"),
+    )
+    words = ["--sensors", ",".join(sensors), "--orientation-only", "--no-noise", "--rate", "10"]
+    assert main(["simulate", "demo", "--out", str(out), "--reference", str(reference), *words]) == 0
+    tracks, truth = read_recording(out).tracks, read_poses(reference)
+    assert set(tracks) == set(sensors) and truth.extra_joints == EXTRA_JOINTS
+    bones = global_from_local(skeleton_rotations(truth))
+    for name, track in tracks.items():
+        assert track.acceleration is None and track.angular_velocity is None
+        sensor, bone = matrix_from_quaternion(track.orientation), bones[:, SITES[name].joint]
+        assert angle_between(sensor, sensor[0]) == pytest.approx(angle_between(bone, bone[0]), abs=2e-3)
+
+
 def test_raw_sensors_at_another_rate_with_nothing_in_front(tmp_path, walk):
     out = tmp_path / "out.csv"
     assert (
@@ -52,6 +70,9 @@ def test_raw_sensors_at_another_rate_with_nothing_in_front(tmp_path, walk):
         ("missing.npz --out out.csv", "missing.npz"),
         ("demo --out out.npz", ".csv"),
         ("demo --out nowhere/out.csv", "nowhere"),
+        ("demo --out out.csv --sensors head,left_hand,right_hand", "add pelvis or sternum"),
+        ("demo --out out.csv --sensors pelvis,head,left_hand --estimator rigid", "left_forearm"),
+        ("demo --out out.csv --raw --orientation-only", "both"),
         ("demo --out out.csv --rate 0", "rate"),
         ("demo --out out.csv --reference true.txt", "suffix"),
         ("demo --out out.csv --reference out.csv", "overwrite"),

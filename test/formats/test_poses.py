@@ -17,7 +17,9 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
+from sparse_pose_ros.formats.poses.bag_types import Serialiser, message_library, message_types
 from sparse_pose_ros.formats.poses.files import check_poses_path, read_poses, write_poses
+from sparse_pose_ros.formats.poses.messages import StateMessages
 
 TICKS = np.r_[0:6, 36:40]
 """With a gap of half a second."""
@@ -168,6 +170,17 @@ def test_an_independent_reader_finds_the_live_topics_in_the_bag(tmp_path, poses)
         place = place + turn.apply([shift.x, shift.y, shift.z])
         frames[each.child_frame_id] = turn * Rotation.from_quat([q.x, q.y, q.z, q.w]), place
     np.testing.assert_allclose([frames[name][1] for name in JOINTS], world_joints(poses)[-1], atol=1e-9)
+
+
+def test_the_quick_serialiser_of_transforms_gives_the_bytes_that_rosbags_does(poses):
+    store = message_types()
+    library, serialise = message_library(store), Serialiser(store)
+    state, stamp = StateMessages(library, poses.joints, "odd/"), library.new("builtin_interfaces/msg/Time")
+    for index in range(3):
+        stamp.sec, stamp.nanosec = 7 + index, 999 * index
+        state.update(poses[index], stamp, 0)
+        for message in (state.transforms(), state.static_transforms()):
+            assert serialise(message) == store.serialize_cdr(message, message.__msgtype__, little_endian=True)
 
 
 def test_bad_paths_and_bad_poses_leave_nothing_behind(tmp_path, poses):

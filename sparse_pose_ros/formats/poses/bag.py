@@ -1,6 +1,6 @@
 """Poses as an mcap bag with the live topics, written through rosbags. No ROS is needed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +8,10 @@ from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, Qo
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
-from sparse_pose_ros.formats.poses.bag_types import message_library, message_types
+from sparse_pose_ros.formats.poses.bag_types import Serialiser, message_library, message_types
 from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages, StateMessages
 
 _LATCHED = ("/robot_description", "/tf_static")
@@ -19,7 +20,14 @@ _LAST_STAMP = 2**31 - 1
 
 def write(path: Path, poses: Poses, rate: float) -> None:
     """Store poses whose optional fields are all filled, as one file that `ros2 bag play` takes."""
-    if not 0 <= poses.time.min() <= poses.time.max() < _LAST_STAMP:
+    write_bag(path, poses.time, lambda library: _messages(library, poses))
+
+
+def write_bag(
+    path: Path, times: Array, messages: Callable[[MessageLibrary], Iterable[tuple[str, int, Any]]]
+) -> None:
+    """Store what `messages` yields for the instants `times`: each topic, time in nanoseconds, and message."""
+    if not 0 <= times.min() <= times.max() < _LAST_STAMP:
         raise InputError(
             f"Cannot write {path}: ROS stamps run from 0 to {_LAST_STAMP} s, and these times do not."
         )
@@ -29,19 +37,18 @@ def write(path: Path, poses: Poses, rate: float) -> None:
         writer = Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP)
         writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         with writer:
-            connections = {}
-            for topic, nanoseconds, message in _messages(message_library(store), poses):
-                kind = message.__msgtype__
+            connections, serialise = {}, Serialiser(store)
+            for topic, nanoseconds, message in messages(message_library(store)):
                 if topic not in connections:
                     connections[topic] = writer.add_connection(
-                        topic, kind, typestore=store, offered_qos_profiles=[_qos(topic)]
+                        topic, message.__msgtype__, typestore=store, offered_qos_profiles=[_qos(topic)]
                     )
-                writer.write(connections[topic], nanoseconds, bytes(store.serialize_cdr(message, kind)))
+                writer.write(connections[topic], nanoseconds, serialise(message))
         next(folder.glob("*.mcap")).replace(scratch)
 
 
 def _messages(library: MessageLibrary, poses: Poses) -> Iterator[tuple[str, int, Any]]:
-    """What the estimator and body_publisher nodes would publish: topic, time in nanoseconds, and message."""
+    """What the estimator and body_publisher nodes would publish."""
     assert poses.joints is not None
     body, state = PoseMessages(library), StateMessages(library, poses.joints)
     stamp = library.new("builtin_interfaces/msg/Time")

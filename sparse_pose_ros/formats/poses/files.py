@@ -1,6 +1,7 @@
 """Estimated poses to a file, in the format that its suffix names, and back from an .npz."""
 
 import os
+from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 
@@ -16,10 +17,10 @@ _WRITERS = {".npz": "npz", ".bvh": "bvh", ".csv": "csv", ".mcap": "bag"}
 """Modules with `write(path, poses, rate)`, imported when they are needed."""
 
 
-def check_poses_path(path: Path) -> None:
+def check_poses_path(path: Path, suffixes: Collection[str] = _WRITERS) -> None:
     """Refuse, before any work is done, a path that `write_poses` could not write."""
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"Cannot write {path}: {unknown_name('suffix', path.suffix, _WRITERS)}")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}: {unknown_name('suffix', path.suffix, suffixes)}")
     if not os.path.isdir(path.parent):  # noqa: PTH112  Path.is_dir raises where it may not look.
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
     if not os.access(path.parent, os.W_OK | os.X_OK):

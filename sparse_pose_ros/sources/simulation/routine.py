@@ -2,7 +2,8 @@
 
 The body is described by channels, in degrees but for `forward` and `left`, which shift the pelvis in metres.
 Pelvis, trunk and head each `turn` to the left, `lean` forward and `roll` to the right. A hanging arm can
-`raise` forward, `spread` sideways and `twist` outward, bend its `elbow` and turn its `palm` inward.
+`raise` forward, `spread` sideways and `twist` outward, bend its `elbow` and turn its `palm` inward. A hand can
+`flex` toward its palm and `tilt` toward its thumb.
 """
 
 from collections import defaultdict
@@ -34,6 +35,12 @@ _RETURN = (27.2, 28.7)
 def _arm(sides: str, *angles: float) -> dict[str, float]:
     names = ("raise", "spread", "twist", "elbow", "palm")
     return {f"{side}_{n}": angle for side in sides.split() for n, angle in zip(names, angles, strict=True)}
+
+
+def _hand(sides: str, flex: float, tilt: float) -> dict[str, float]:
+    return {
+        f"{side}_{name}": angle for side in sides.split() for name, angle in (("flex", flex), ("tilt", tilt))
+    }
 
 
 def _part(name: str, turn: float = 0, lean: float = 0, roll: float = 0) -> dict[str, float]:
@@ -92,14 +99,32 @@ _MOVES = (
     (17.0, 17.8, _part("head", 22, 2)),
     (17.9, 18.8, _part("head", 0, 2) | _stance(0, 0, 8)),
 )
+_HANDS_STRAIGHT = _hand(_BOTH, 0, 0)
+_HANDS_RELAXED = _hand(_BOTH, 8, -5)
+_HAND_MOVES = (
+    (3.3, 4.6, _HANDS_RELAXED),
+    # Open the right hand toward the thing reached for, and lift it.
+    (5.2, 6.2, _hand("right", -35, -12)),
+    (6.3, 7.1, _hand("right", 25, 8)),
+    # Hook the left hand over the shelf.
+    (7.3, 8.1, _hand("left", -25, 5)),
+    (8.1, 8.8, _hand("left", 45, -10)),
+    (9.0, 9.9, _HANDS_RELAXED),
+    (10.0, 10.7, _hand("right", -20, 0)),
+    (12.7, 13.7, _HANDS_RELAXED),
+    # Palms ahead in the squat.
+    (14.2, 15.3, _hand(_BOTH, -40, 0)),
+    (15.9, 17.3, _HANDS_RELAXED),
+    (*_RETURN, _HANDS_STRAIGHT),
+)
 _SIDE_STEP = Step(0, 4.05, 4.55, (0.01, 0.17, np.radians(10)))
 
 
 def _channels(time: Array, still: dict[str, float]) -> dict[str, Array]:
     """Each channel's values (T,): the moves, the wave, the walk, and the sway of a living body."""
     channels: dict[str, Array] = defaultdict(lambda: np.zeros(len(time)))
-    last = dict.fromkeys(still, 0.0)
-    for start, end, targets in ((-2.0, -1.0, still), *_MOVES, (*_RETURN, still)):
+    last: dict[str, float] = defaultdict(float)
+    for start, end, targets in ((-2.0, -1.0, still), *_MOVES, (*_RETURN, still), *_HAND_MOVES):
         progress = ease(time, start, end)
         for name, target in targets.items():
             channels[name] += (target - last[name]) * progress
@@ -110,6 +135,7 @@ def _channels(time: Array, still: dict[str, float]) -> dict[str, Array]:
     channels["right_elbow"] += 20 * waving * np.sin(beat)
     channels["right_twist"] -= 8 * waving * np.sin(beat)
     channels["right_spread"] += 3 * waving * np.sin(beat + 0.8)
+    channels["right_tilt"] += 18 * waving * np.sin(beat - 0.9)
 
     for name, values in walking(time, _WALK).items():
         channels[name] += values
@@ -128,7 +154,7 @@ def _turn(angles: dict[str, Array], part: str, share: float = 1.0) -> Array:
     return about_axis(2, turn) @ about_axis(1, lean) @ about_axis(0, roll)
 
 
-def _upper_body(angles: dict[str, Array]) -> dict[str, Array]:
+def _upper_body(angles: dict[str, Array], wrists: bool) -> dict[str, Array]:
     """parent_link_from_link (T, 3, 3) by joint, from the channels in radians."""
     links = {"pelvis": _turn(angles, "pelvis")}
     links |= dict.fromkeys(("spine1", "spine2", "spine3"), _turn(angles, "trunk", 1 / 3))
@@ -142,18 +168,22 @@ def _upper_body(angles: dict[str, Array]) -> dict[str, Array]:
         links[f"{side}_shoulder"] = inverse(collar) @ swing @ about_axis(2, sign * angles[f"{side}_twist"])
         bend = about_axis(1, -angles[f"{side}_elbow"])
         links[f"{side}_elbow"] = bend @ about_axis(2, -sign * angles[f"{side}_palm"])
+        if wrists:
+            flex = about_axis(0, -sign * angles[f"{side}_flex"])
+            links[f"{side}_wrist"] = flex @ about_axis(1, -angles[f"{side}_tilt"])
     return links
 
 
-def demo_routine(pose: Literal["t", "n"] = "t") -> Motion:
+def demo_routine(pose: Literal["t", "n"] = "t", *, wrists: bool = False) -> Motion:
     """The routine for a body of DEFAULT_HEIGHT, whose last frame equals its first.
 
     It opens with three seconds of the calibration `pose` above the origin, facing x, and does not rest again.
+    The hands stay in line with the forearms, unless the `wrists` are to move too.
     """
     time = np.arange(round(_DURATION * _RATE) + 1) / _RATE
     channels = _channels(time, _STILL[pose])
     angles = {name: np.radians(values) for name, values in channels.items()}
-    links = _upper_body(angles)
+    links = _upper_body(angles, wrists)
 
     ankles, heading, pitch = feet(time, [_SIDE_STEP, *footsteps(_WALK)])
     trans = np.stack([channels["forward"], channels["left"], 0 * time], axis=1)

@@ -19,15 +19,16 @@ from sparse_pose_ros.body.rotations import (
 from sparse_pose_ros.body.skeleton import joint_positions
 from sparse_pose_ros.errors import unknown_name
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
-from sparse_pose_ros.sensing.sites import ROOT_SENSOR, SITES
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.synthesis import synthesise
 
 Mounting = Literal["worn", "any", "aligned"]
-"""`worn`: any way, but the pelvis sensor's +z points backward. `any`: the pelvis sensor any way too.
-`aligned`: every sensor's axes are its bone's."""
+"""`worn`: any way, but the pelvis sensor's +z points backward and the sternum's forward.
+`any`: those two any way too. `aligned`: every sensor's axes are its bone's."""
 Heading = float | Literal["common", "each"]
 """The angle in radians from the sensors' world to the motion's; or a random one, `common` or for `each`."""
 
+_FACING = {"pelvis": np.pi, "sternum": 0.0}  # The angle from forward to the +z of a `worn` sensor.
 _DIFFERENCE_RATE = 60.0  # As in training. Finer differences would magnify the rounding of float32.
 _EARTH_FIELD = np.array([0.0, 20e-6, -45e-6])  # Tesla, east-north-up, at middle latitudes.
 
@@ -60,8 +61,8 @@ class SimulatedImu:
         spin, own_heading = random.uniform(-np.pi, np.pi, 2)
         if mounting == "aligned":
             self.bone_from_sensor = np.eye(3)
-        elif mounting == "worn" and name == ROOT_SENSOR:
-            self.bone_from_sensor = about_axis(1, np.pi) @ about_axis(2, spin)
+        elif mounting == "worn" and name in _FACING:
+            self.bone_from_sensor = about_axis(1, _FACING[name]) @ about_axis(2, spin)
 
         if isinstance(heading, str):
             drawn = {"common": np.random.default_rng(seed).uniform(-np.pi, np.pi), "each": own_heading}

@@ -10,7 +10,14 @@ import numpy as np
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.pose import Poses
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, joint_positions, local_from_global
+from sparse_pose_ros.body.skeleton import (
+    ESTIMATED,
+    JOINTS,
+    extra_joints_for,
+    joint_indices,
+    joint_positions,
+    local_from_global,
+)
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.sensing.calibration.solution import bow_pose
@@ -28,6 +35,7 @@ from sparse_pose_ros.sources.simulation.sensors import (
     SimulatedImu,
     measure,
 )
+from sparse_pose_ros.sources.simulation.sets import sensor_set, shows_wrists, worn_for
 
 KEYPOINT_RATE = 30.0
 _RATE = 60.0
@@ -53,11 +61,13 @@ def simulate(
     heading: Heading = "common",
     orientation: bool = True,
     keypoint_rate: float | None = None,
+    orientation_only: bool = False,
 ) -> Recording:
     """What `sensors` record of `motion` at `rate` Hz, on a clock that starts at zero.
 
     Without `orientation` they give a magnetic field instead, unless `each` has its own heading, which is
-    how sensors without a magnetometer behave. Keypoints come at `keypoint_rate` Hz, if one is given.
+    how sensors without a magnetometer behave. With `orientation_only` they give nothing else.
+    Keypoints come at `keypoint_rate` Hz, if one is given.
     """
     for value in (rate, rate if keypoint_rate is None else keypoint_rate):
         if not 1 <= value <= 2000:
@@ -65,7 +75,9 @@ def simulate(
     if seed < 0:
         raise InputError(f"The seed must be zero or more, not {seed}.")
     imus = [SimulatedImu(name, seed, mounting, heading, noise) for name in sensors]
-    signals = ["time", "acceleration", "angular_velocity"]
+    if orientation_only and not orientation:
+        raise InputError("Simulated sensors cannot be both raw and orientation-only.")
+    signals = ["time"] if orientation_only else ["time", "acceleration", "angular_velocity"]
     if orientation or heading != "each":
         signals.append("orientation" if orientation else "magnetic_field")
     parts = [measure(imus, motion, times, times) for times in _batches(motion.times(rate))]
@@ -83,55 +95,64 @@ def simulate(
     return recording
 
 
-def true_poses(motion: Motion, times: Array) -> Poses:
-    """The motion at `times` (N,) as a perfect estimator would give it, with every field filled."""
+def true_poses(motion: Motion, times: Array, sensors: Sequence[str] = SIX_SENSORS) -> Poses:
+    """The motion at `times` (N,) as a perfect estimator would give it from these sensors."""
     world_from_bone, position = (values.astype(float) for values in motion.at(times))
     later, later_position = motion.at(times + 1 / _RATE)
     soles = joint_positions(world_from_bone, motion.joints)[:, _SOLES] + position[:, None, None]
     moved = joint_positions(later, motion.joints)[:, _SOLES] + later_position[:, None, None] - soles
     planted = (np.linalg.norm(moved, axis=-1) * _RATE < _PLANTED_SPEED) & (soles[..., 2] < _PLANTED_HEIGHT)
-    rotations = local_from_global(world_from_bone)[:, ESTIMATED]
+    local = local_from_global(world_from_bone)
+    rotations = local[:, ESTIMATED]
     contacts = planted.any(axis=-1).astype(float)
     root = world_from_bone[:, 0]
-    return Poses(times, rotations, np.zeros_like(rotations), root, position, contacts, motion.joints)
-
-
-def worn_for(needs: Needs) -> tuple[tuple[str, ...], Mounting, bool]:
-    """The sensors (the usual six and any others), their mounting, and whether a camera watches."""
-    sensors = tuple(dict.fromkeys((*SIX_SENSORS, *needs.sensors)))
-    return sensors, "worn" if needs.calibrated else "aligned", "keypoints" in needs.signals
+    poses = Poses(times, rotations, np.zeros_like(rotations), root, position, contacts, motion.joints)
+    if names := extra_joints_for(sensors):
+        poses.extra_joints, poses.extra_rotations = names, local[:, joint_indices(names)]
+        poses.extra_covariance = np.zeros_like(poses.extra_rotations)
+    return poses
 
 
 class Simulation(Source):
-    """Plays the demo's routine, or the motion file at `path`, in a loop. It also delivers the true pose."""
+    """Plays the demo's routine, or the motion file at `path`, in a loop. It also delivers the true pose.
+
+    The wearer has on the `sensors` that `sensor_set` reads, or else the estimator's usual ones.
+    """
 
     prerecorded = True
+    sensors: tuple[str, ...]
 
-    def __init__(self, setup: Setup, path: str | Path | None = None, seed: int = 0) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        path: str | Path | None = None,
+        seed: int = 0,
+        sensors: str | Sequence[str] = "",
+        orientation_only: bool = False,
+    ) -> None:
         if seed < 0:
             raise InputError(f"The seed must be zero or more, not {seed}.")
-        settings = setup.calibration
-        motion = read_motion(Path(path)) if path else demo_routine(settings.pose)
-        if path or settings.two_poses or settings.countdown:
-            poses: list[str | Array] = [settings.pose]
-            poses += [bow_pose(settings.pose)] if settings.two_poses else []
-            motion = looped(with_calibration(motion, poses, hold=HOLD + settings.countdown))
-        self._motion = from_origin(motion, setup.height)
-        self._seed = seed
+        self._setup, self._seed, self._orientation_only = setup, seed, orientation_only
+        self._chosen = sensor_set(sensors) if sensors else ()
+        self._given_motion = read_motion(Path(path)) if path else None
         self._camera = SimulatedCamera(seed, noise=True)
         self._start: float | None = None
         self._tick = 0
         self._ready: deque[list[Event]] = deque()  # The events of this tick and the next ones.
         self._wanted: tuple[tuple[str, ...], Mounting, bool] | None = None
+        self._wrists: bool | None = None
         self.request(Needs())
 
     def request(self, needs: Needs) -> None:
         """Wear what `needs` asks for. A sensor's `worn` mounting never changes, so calibrations hold."""
-        if (wanted := worn_for(needs)) != self._wanted:
-            self._wanted = wanted
-            sensors, mounting, self._with_keypoints = wanted
-            self._imus = [SimulatedImu(name, self._seed, mounting, "common", noise=True) for name in sensors]
-            self._ready.clear()
+        if (wanted := worn_for(needs, self._chosen)) == self._wanted:
+            return
+        self._wanted = wanted
+        self.sensors, mounting, self._with_keypoints = wanted
+        self._imus = [SimulatedImu(name, self._seed, mounting, "common", noise=True) for name in self.sensors]
+        if (wrists := shows_wrists(self.sensors)) != self._wrists:
+            self._wrists, self._motion = wrists, self._loop(wrists)
+        self._ready.clear()
 
     def read(self, timeout: float) -> list[Event]:
         """The samples of every instant that is due, each instant's followed by its true pose."""
@@ -152,11 +173,20 @@ class Simulation(Source):
             self._tick += 1
         return events
 
+    def _loop(self, wrists: bool) -> Motion:
+        settings = self._setup.calibration
+        motion = self._given_motion or demo_routine(settings.pose, wrists=wrists)
+        if self._given_motion or settings.two_poses or settings.countdown:
+            poses: list[str | Array] = [settings.pose]
+            poses += [bow_pose(settings.pose)] if settings.two_poses else []
+            motion = looped(with_calibration(motion, poses, hold=HOLD + settings.countdown))
+        return from_origin(motion, self._setup.height)
+
     def _prepare(self, start: float) -> None:
         ticks = self._tick + np.arange(_LIVE_BATCH)
         at = ticks / _RATE % self._motion.duration
         tracks = measure(self._imus, self._motion, at, ticks / _RATE)
-        truth = true_poses(self._motion, at)
+        truth = true_poses(self._motion, at, self.sensors)
         truth.time = start + ticks / _RATE
         batch: list[list[Event]] = [[] for _ in ticks]
         stamps = truth.time.tolist()
@@ -166,6 +196,7 @@ class Simulation(Source):
                 batch[index].append(Keypoints(stamps[index], positions[index]))
         for name, track in tracks.items():
             signals: tuple = (track.orientation, track.acceleration, track.angular_velocity)
+            signals = signals[:1] if self._orientation_only else signals
             for events, *reading in zip(batch, stamps, *signals, strict=True):
                 events.append(Sample(name, *reading))
         for index, events in enumerate(batch):

@@ -114,6 +114,7 @@ def test_keypoints_have_their_own_rate_noise_and_gaps():
     [
         ({"rate": 0}, "rate"),
         ({"rate": float("nan")}, "rate"),
+        ({"orientation": False, "orientation_only": True}, "both raw and orientation-only"),
         ({"seed": -1}, "seed"),
         ({"sensors": ["haed"]}, "'head'"),
         ({"mounting": "loose"}, "mounting"),
@@ -159,7 +160,7 @@ def test_the_source_gives_whole_instants_at_60_hz_never_ahead_of_the_clock():
 
 def test_a_request_changes_what_is_worn_and_going_back_restores_the_mounting(monkeypatch):
     still = Motion(ROUTINE.poses[:60], ROUTINE.trans[:60], 60.0, ROUTINE.joints)
-    monkeypatch.setattr("sparse_pose_ros.sources.simulation.source.demo_routine", lambda pose: still)
+    monkeypatch.setattr("sparse_pose_ros.sources.simulation.source.demo_routine", lambda pose, wrists: still)
     source = Simulation(Setup())
 
     def worn(needs, count=2):
@@ -175,6 +176,49 @@ def test_a_request_changes_what_is_worn_and_going_back_restores_the_mounting(mon
     assert all(np.degrees(angle_between(each, aligned["pelvis"])) < 3 for each in aligned.values())
     after, _ = worn(Needs((*SIX_SENSORS, "left_thigh")))
     assert all(np.degrees(angle_between(before[sensor], after[sensor])) < 3 for sensor in SIX_SENSORS)
+
+
+def test_the_source_wears_a_chosen_set_whatever_the_estimator_usually_takes():
+    source = Simulation(Setup(), sensors="left_hand, sternum,left_forearm", orientation_only=True)
+    source.request(Needs())
+    *samples, pose = read_instants(source, 1)[:4]
+    assert (
+        source.sensors
+        == tuple(sample.sensor for sample in samples)
+        == ("sternum", "left_forearm", "left_hand")
+    )
+    assert all(sample.acceleration is None and sample.angular_velocity is None for sample in samples)
+    assert pose.extra_joints == ("left_wrist", "right_wrist")
+    assert Simulation(Setup(), sensors=["all"]).sensors == tuple(SITES)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "cause"),
+    [
+        ("pelvis,haed,left_hand", "Did you mean 'head'"),
+        ("head,left_hand,right_hand", "add pelvis or sternum"),
+        ("pelvis,left_forearm,left_forearm", "add right_forearm"),
+        (6, "list of names"),
+        ([["pelvis"]], "list of names"),
+    ],
+)
+def test_a_set_that_cannot_work_is_refused(sensors, cause):
+    with pytest.raises(InputError, match=cause):
+        Simulation(Setup(), sensors=sensors)
+
+
+def test_a_worn_sternum_sensor_points_forward():
+    recording = simulate(ROUTINE, ["sternum"], rate=1, seed=1, noise=False, heading=0)
+    assert orientations(recording, "sternum")[0, :, 2] == pytest.approx([1, 0, 0], abs=1e-5)
+
+
+def test_moving_wrists_change_nothing_else_and_are_straight_in_the_calibration_pose():
+    lively, wrists = demo_routine(wrists=True), [JOINTS.index("left_wrist"), JOINTS.index("right_wrist")]
+    assert np.array_equal(np.delete(lively.poses, wrists, axis=1), np.delete(ROUTINE.poses, wrists, axis=1))
+    truth = true_poses(lively, lively.times(60), tuple(SITES))
+    bent = np.degrees(angle_between(truth.extra_rotations, np.eye(3)))
+    assert bent[[*range(180), -1]].max() < 0.01
+    assert (bent.max(axis=0) > 25).all() and (bent.max(axis=0) < 70).all()
 
 
 def test_a_reader_that_stalls_gets_no_backlog():
