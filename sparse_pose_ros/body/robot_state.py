@@ -85,9 +85,3 @@ def full_covariance(blocks: Array) -> Array:
     matrix, each = np.zeros((count, 3, count, 3)), np.arange(count)
     matrix[each, :, each, :] = (blocks + inverse(blocks)) / 2  # Symmetric to the last bit.
     return matrix.reshape(3 * count, 3 * count)
-
-
-def one_root_quaternion(world_from_root: Array) -> list[float]:
-    """`root_quaternion` for one pose, as (x, y, z, w)."""
-    w, x, y, z = root_quaternion(world_from_root).tolist()
-    return [x, y, z, w]

@@ -12,20 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 
 
-def _product_table() -> Array:
-    """(16, 9) table that takes the products q_i q_j of a unit quaternion to its matrix."""
-    table = np.zeros((4, 4, 3, 3))
-    table[0, 0] = np.eye(3)
-    for i, axis in enumerate(np.eye(3), start=1):
-        table[0, i] = 2 * np.cross(np.eye(3), axis)
-        for j, other in enumerate(np.eye(3), start=1):
-            table[i, j] = 2 * np.outer(axis, other) - (i == j) * np.eye(3)
-    return table.reshape(16, 9)
-
-
-MATRIX_FROM_PRODUCTS = _product_table()
-
-
 def _stacked(rows: list[list[Array]]) -> Array:
     """(..., M, N) from M rows of N entries (...)."""
     entries = np.array(rows)

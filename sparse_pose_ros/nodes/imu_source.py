@@ -127,7 +127,7 @@ class ImuSource(BaseNode):
         One that does not name its sensors is taken to have the estimator's `usual` ones.
         """
         if self._source.prerecorded:
-            for sensor in usual if self._source.sensors is None else self._source.sensors:
+            for sensor in getattr(self._source, "sensors", None) or usual:
                 self._imu(sensor, raw=False)
 
     def _count_listeners(self) -> int:

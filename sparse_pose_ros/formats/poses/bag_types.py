@@ -23,7 +23,7 @@ def message_types() -> Typestore:
     store = get_typestore(Stores.ROS2_JAZZY)
     for folder in (_PACKAGE / "msg_definitions", _PACKAGE.parent / "msg"):
         if files := sorted(folder.glob("*.msg")):
-            types = {}
+            types: dict[str, Any] = {}
             for file in files:
                 types |= get_types_from_msg(file.read_text("utf-8"), f"sparse_pose_ros/msg/{file.stem}")
             store.register(types)

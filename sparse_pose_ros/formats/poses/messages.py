@@ -29,7 +29,8 @@ class MessageLibrary(NamedTuple):
     """An array's numbers as the value of a float64[] field."""
 
 
-def _set_vector(field: Any, values: Array) -> None:
+def set_vector(field: Any, values: Array) -> None:
+    """Fill a Vector3 or a Point."""
     field.x, field.y, field.z = values.tolist()
 
 
@@ -51,7 +52,7 @@ class PoseMessages:
         assert pose.world_from_root is not None and pose.position is not None
         plain, extended = self.plain, self.extended
         plain.header.stamp, plain.epoch = stamp, epoch
-        _set_vector(plain.root.position, pose.position)
+        set_vector(plain.root.position, pose.position)
         _set_quaternion(plain.root.orientation, robot_state.root_quaternion(pose.world_from_root).tolist())
         plain.rotations[:] = pose.rotations.ravel()
         plain.covariance[:] = pose.covariance.ravel()
@@ -115,7 +116,7 @@ class StateMessages:
         for transform, quaternion in zip(self._moving.transforms, (root, *turns), strict=True):
             transform.header.stamp = stamp
             _set_quaternion(transform.transform.rotation, quaternion)
-        _set_vector(self._moving.transforms[0].transform.translation, pose.position)
+        set_vector(self._moving.transforms[0].transform.translation, pose.position)
         return self._moving
 
     def static_transforms(self) -> Any:
@@ -144,7 +145,7 @@ class StateMessages:
             transform = self._library.new("geometry_msgs/msg/TransformStamped")
             transform.header.frame_id = self._prefix + connection.parent
             transform.child_frame_id = self._prefix + connection.child
-            _set_vector(transform.transform.translation, connection.origin)
+            set_vector(transform.transform.translation, connection.origin)
             transform.transform.rotation.w = 1.0
             message.transforms.append(transform)
         return message

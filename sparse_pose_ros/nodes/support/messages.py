@@ -1,7 +1,6 @@
 """Between ROS messages and the package's own types."""
 
 from array import array
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -10,12 +9,12 @@ from sensor_msgs.msg import Imu
 
 from sparse_pose_ros.body.joint_angles import LINK_FROM_BONE
 from sparse_pose_ros.body.pose import Pose
-from sparse_pose_ros.body.robot_state import one_root_quaternion
 from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame
-from sparse_pose_ros.sensing.frame import Frame, Needs
+from sparse_pose_ros.formats.poses.messages import set_vector
+from sparse_pose_ros.msg import BodyPose, ImuFrame
+from sparse_pose_ros.sensing.frame import Frame
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 
 ABSENT = -1.0
@@ -36,11 +35,6 @@ def stamp_of(nanoseconds: int) -> Time:
 def doubles(values: Array) -> array:
     """An array as a float64[] field, without a loop in Python."""
     return array("d", values.astype(np.float64, copy=False).tobytes())
-
-
-def set_vector(field: Any, values: Array) -> None:
-    """Fill a Vector3 or a Point."""
-    field.x, field.y, field.z = values.tolist()
 
 
 def sample_of(sensor: str, message: Imu, *, raw: bool = False) -> Sample:
@@ -93,11 +87,6 @@ def fill_keypoints(message: PoseArray, keypoints: Keypoints) -> None:
         pose.orientation.w = float(seen)
 
 
-def needs_of(message: EstimatorInfo) -> Needs:
-    """What the running estimator needs."""
-    return Needs(tuple(message.sensors), tuple(message.signals), message.rate, message.look_ahead)
-
-
 def fill_frame(message: ImuFrame, frame: Frame) -> None:
     """Write a frame's sensors and numbers into a message."""
     if list(frame.sensors or ()) != message.sensors:
@@ -131,18 +120,6 @@ def frame_of(message: ImuFrame) -> Frame:
         keypoints,
         tuple(message.sensors),
     )
-
-
-def fill_pose(message: BodyPose, pose: Pose) -> None:
-    """Write a pose whose root, position and contacts are given into a message."""
-    assert pose.world_from_root is not None and pose.position is not None and pose.contacts is not None
-    q = message.root.orientation
-    q.x, q.y, q.z, q.w = one_root_quaternion(pose.world_from_root)
-    set_vector(message.root.position, pose.position)
-    message.rotations[:] = pose.rotations.ravel()
-    message.covariance[:] = pose.covariance.ravel()
-    message.foot_contacts[:] = pose.contacts
-    message.rest_joints = array("d") if pose.joints is None else doubles(pose.joints)
 
 
 def pose_of(message: BodyPose) -> Pose:

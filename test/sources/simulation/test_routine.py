@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_and_jacobian
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_of
 from sparse_pose_ros.body.rotations import angle_between, matrix_from_rotvec, rotate
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED,
@@ -18,7 +18,7 @@ MOTION = demo_routine()
 LOCAL = matrix_from_rotvec(MOTION.poses)
 GLOBAL = global_from_local(LOCAL)
 POINTS = dict(zip(JOINTS, joint_positions(GLOBAL, MOTION.joints).swapaxes(0, 1) + MOTION.trans, strict=True))
-ANGLES = dict(zip(ANGLE_NAMES, np.degrees(angles_and_jacobian(LOCAL[:, ESTIMATED])[0]).T, strict=True))
+ANGLES = dict(zip(ANGLE_NAMES, np.degrees(angles_of(LOCAL[:, ESTIMATED])).T, strict=True))
 
 
 @pytest.mark.parametrize("pose", ["t", "n"])
