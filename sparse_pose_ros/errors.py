@@ -2,12 +2,17 @@
 
 import difflib
 import importlib
+import os
 from collections.abc import Iterable
 from types import ModuleType
 
 
 class InputError(ValueError):
     """A file, a setting or a sensor's data is unusable. The message names the cause."""
+
+
+class OldRosError(InputError, ModuleNotFoundError):
+    """The sourced ROS is older than Jazzy, so its rclpy lacks modules that the nodes import."""
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
@@ -29,8 +34,20 @@ def require(module: str, extra: str) -> ModuleType:
         ) from error
 
 
+def require_jazzy() -> None:
+    """Say what to do if a ROS 2 before Jazzy is sourced. Distributions are named in alphabetical order."""
+    distro = os.environ.get("ROS_DISTRO")
+    if distro and distro < "jazzy":
+        raise OldRosError(
+            f"The nodes need ROS 2 Jazzy or later, and {distro} is sourced. Use ./run in a shell without ROS, "
+            "where it brings its own Jazzy, or sparse_pose_ros.tracking.Tracker in a node of your own "
+            "(see docs/installing.md)"
+        )
+
+
 def require_ros(purpose: str) -> None:
     """Say how to get ROS if the built package cannot be imported."""
+    require_jazzy()
     try:
         importlib.import_module("rclpy")
         importlib.import_module("sparse_pose_ros.msg")
