@@ -9,6 +9,7 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError, require
+from sparse_pose_ros.view.admission import only_own_page
 
 HOST = "127.0.0.1"
 DEFAULT_PORT = 8080
@@ -22,13 +23,14 @@ _PULL = 0.02  # The share of that distance by which the view catches up in each 
 
 
 class Stage:
-    """Serves a page on loopback: on `port` or the next free one, or on any if it is 0."""
+    """Serves a page on loopback, which other sites cannot use: on `port` or the next free one, or on any if it is 0."""
 
     def __init__(self, title: str, port: int = DEFAULT_PORT) -> None:
         if not 0 <= port <= 65535:
             raise InputError(f"The port must be from 0 to 65535, not {port}.")
         viser = require("viser", "view")
-        with contextlib.redirect_stdout(io.StringIO()):  # viser prints a banner even when not verbose.
+        # viser prints a banner even when not verbose.
+        with only_own_page(), contextlib.redirect_stdout(io.StringIO()):
             self.server: Any = viser.ViserServer(HOST, _free_port(port), label=title, verbose=False)
         self.server.request_share_url = lambda verbose=True: None  # It would tunnel to a public relay.
         self.address = f"http://{HOST}:{self.server.get_port()}"
