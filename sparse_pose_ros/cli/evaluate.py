@@ -1,23 +1,26 @@
 """`sparse-pose evaluate`"""
 
 import argparse
+import math
 from itertools import chain
 from pathlib import Path
+from typing import get_args, get_type_hints
 
-from sparse_pose_ros.errors import InputError, require
+from sparse_pose_ros.body.motion import Motion
+from sparse_pose_ros.cli.evaluate_real import print_details, score_data_set, score_recordings
+from sparse_pose_ros.errors import InputError, require, unknown_name
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation import scenarios
-from sparse_pose_ros.evaluation.benchmark import benchmark_clips, measure
+from sparse_pose_ros.evaluation.benchmark import benchmark_clips, measure, takes_of_all_sensors
 from sparse_pose_ros.evaluation.corpus import read_clips
 from sparse_pose_ros.evaluation.measures import Errors
 from sparse_pose_ros.evaluation.paper_conditions import paper_takes
-from sparse_pose_ros.evaluation.plots import plot_calibration, plot_errors
-from sparse_pose_ros.evaluation.reference_sensors import REFERENCES, direction_errors
-from sparse_pose_ros.evaluation.wear import CONDITIONS
-from sparse_pose_ros.formats.recordings.reader import read_recording
-from sparse_pose_ros.formats.setup_yaml import setup_for
+from sparse_pose_ros.evaluation.real.data_sets import PAPERS, SPLITS, find_data_set, paper_of
+from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, with_sensors
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.settings import CalibrationSettings
 
 _COLUMNS = {
     "sip": "SIP °",
@@ -32,7 +35,11 @@ _COLUMNS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--data", type=Path, help="a motion file, a folder of them, or a corpus whose test/ is taken")
+    add(
+        "--data",
+        type=Path,
+        help="a motion file, a folder of them, a corpus whose test/ is taken, DIP-IMU or Total Capture",
+    )
     add(
         "--estimator",
         default=DEFAULT_ESTIMATOR,
@@ -51,30 +58,79 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="draw error over time, and the calibration curve, into here",
     )
-    add("--recording", type=Path, help="a real recording with further sensors on upper arms and thighs")
-    add("--config", type=Path, metavar="YAML", help="that recording's set-up")
+    add("--recording", type=Path, help="a real recording, or a folder of them beside their references")
+    add(
+        "--reference",
+        type=Path,
+        metavar="MOTION",
+        help="what the wearer really did: a file, or a folder of them",
+    )
+    add("--config", type=Path, metavar="YAML", help="the recording's set-up")
+    add(
+        "--calibration-pose",
+        choices=get_args(get_type_hints(CalibrationSettings)["pose"]),
+        type=str.lower,
+        help="of the recording (default: the set-up's; an MVNX is calibrated by its own solved body)",
+    )
+    add(
+        "--offset",
+        type=float,
+        metavar="SECONDS",
+        help="by which the reference starts after the recording (default: by stamps, or else by the movement)",
+    )
+    add("--sensors", nargs="+", metavar="NAME", help="give the estimator only these")
+    add("--per-joint", action="store_true", help="also the errors of each joint")
+    add(
+        "--paper",
+        choices=list(PAPERS),
+        help="also this paper's measures; for DIP-IMU and Total Capture its split and calibration too",
+    )
+    add("--split", choices=SPLITS, help="of DIP-IMU or Total Capture (default: test)")
+    add("--smpl", type=Path, metavar="FILE", help="an SMPL model (.npz), for the skeleton of SMPL references")
 
 
 def run(arguments: argparse.Namespace) -> None:
+    _check(arguments)
+    estimator = load_estimator(arguments.estimator)
+    if arguments.sensors:
+        arguments.sensors = _sensor_set(arguments.sensors, estimator)
+    paper = arguments.paper or paper_of(getattr(estimator, "name", ""))
+    for path, score in ((arguments.recording, score_recordings), (arguments.data, _score_motion)):
+        if path and (data_set := find_data_set(path, paper)):
+            score_data_set(estimator, data_set, path, arguments)
+        elif path and arguments.split:
+            raise InputError(f"--split is for DIP-IMU and Total Capture, and {path} holds neither.")
+        elif path:
+            score(estimator, arguments)
+
+
+def _check(arguments: argparse.Namespace) -> None:
     if not (arguments.data or arguments.recording):
         raise InputError("Give motion to measure on with --data, or a real recording with --recording.")
+    if not arguments.recording and (arguments.reference or arguments.offset is not None):
+        raise InputError("--reference and --offset need a --recording.")
+    if arguments.offset is not None and not math.isfinite(arguments.offset):
+        raise InputError(f"--offset takes seconds, not {arguments.offset}.")
     if arguments.plot:
         require("matplotlib", "plot")
         if not arguments.plot.is_dir():
             raise InputError(f"--plot takes a folder that exists, not {arguments.plot}.")
-    estimator = load_estimator(arguments.estimator)
-    if arguments.recording:
-        setup = setup_for(arguments.recording, arguments.config)
-        errors = direction_errors(estimator, read_recording(arguments.recording, setup), setup)
-        parts = ", ".join(
-            f"{name} {error:.1f}°" for name, error in zip(REFERENCES, errors.mean(axis=0), strict=True)
-        )
-        print(f"direction error on the recording: {errors.mean():.1f}° ({parts})")
-    if arguments.data:
-        data = arguments.data / "test" if (arguments.data / "test").is_dir() else arguments.data
-        _benchmark(estimator, data, arguments)
-        if arguments.scenarios:
-            _scenarios(estimator, data, arguments.estimator)
+
+
+def _sensor_set(words: list[str], estimator: Estimator) -> tuple[str, ...]:
+    """The sensors named, with spaces or commas between them, if the estimator can work with them."""
+    names = " ".join(words).replace(",", " ").split()
+    for name in names:
+        if name not in estimator.needs.usable:
+            raise unknown_name("sensor of this estimator", name, estimator.needs.usable)
+    return estimator.needs.choose(names)
+
+
+def _score_motion(estimator: Estimator, arguments: argparse.Namespace) -> None:
+    data = arguments.data / "test" if (arguments.data / "test").is_dir() else arguments.data
+    _benchmark(estimator, data, arguments)
+    if arguments.scenarios:
+        _scenarios(estimator, data, arguments.estimator)
 
 
 def _benchmark(estimator: Estimator, data: Path, arguments: argparse.Namespace) -> None:
@@ -84,9 +140,8 @@ def _benchmark(estimator: Estimator, data: Path, arguments: argparse.Namespace) 
     print(f"{arguments.estimator}, {mode}, on {len(clips)} clips, {minutes:.1f} min")
     print(" " * 6 + "".join(f"{title:>13}" for title in _COLUMNS.values()))
     for condition in CONDITIONS:
-        by_clip = measure(
-            estimator, paper_takes(clips, estimator.needs, condition), offline=arguments.offline
-        )
+        takes = _takes(clips, estimator.needs, condition, arguments.sensors)
+        by_clip = measure(estimator, takes, offline=arguments.offline)
         errors = Errors.joined(list(by_clip.values()))
         summary = errors.summary()
         print(f"{condition:<6}" + "".join(f"{summary[name]:>13.1f}" for name in _COLUMNS), flush=True)
@@ -97,16 +152,17 @@ def _benchmark(estimator: Estimator, data: Path, arguments: argparse.Namespace) 
     print(f"lag behind the true motion: {errors.lag() * 1e3:.1f} ms")
     worst = sorted(by_clip, key=lambda name: -by_clip[name].sip.mean())[:3]
     print("worst clips: " + ", ".join(f"{name} {by_clip[name].sip.mean():.1f}°" for name in worst))
-    if arguments.plot:
-        longest = max(by_clip, key=lambda name: len(by_clip[name].time))
-        plot_errors(
-            arguments.plot / "error_over_time.png",
-            f"{Path(arguments.estimator).stem} on {longest}, worn",
-            by_clip[longest],
-        )
-        plot_calibration(
-            arguments.plot / "calibration_curve.png", f"{Path(arguments.estimator).stem}, worn", errors
-        )
+    print_details(by_clip, errors, arguments, arguments.paper, "worn")
+
+
+def _takes(
+    clips: dict[str, Motion], needs: Needs, condition: str, sensors: tuple[str, ...] | None
+) -> dict[str, Take]:
+    if sensors is None or set(sensors) == set(needs.sensors):
+        return paper_takes(clips, needs, condition)
+    if not needs.calibrated or needs.rate != Needs().rate:
+        return paper_takes(clips, needs.wearing(sensors), condition)
+    return {name: with_sensors(take, sensors) for name, take in takes_of_all_sensors(clips, condition)}
 
 
 def _scenarios(estimator: Estimator, data: Path, spec: str) -> None:

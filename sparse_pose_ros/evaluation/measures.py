@@ -4,12 +4,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import Poses
+from sparse_pose_ros.body.pose import Poses, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array, angle_between, inverse, rotate, rotvec_from_matrix
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED,
     JOINTS,
-    all_joints,
     global_from_local,
     joint_positions,
     local_from_global,
@@ -43,6 +42,10 @@ class Errors:
     """(N, 15, 3, 3) what the estimator said of `local`."""
     trailing: Array
     """(N - 2, 2) sums over joints of position error · true velocity, and of true velocity²."""
+    jerk_error: Array
+    """(N - 3, 15) m/s³ between each estimated joint's jerk and its true one."""
+    rotations: Array
+    """(N, 15, 3, 3) the estimated local rotations."""
 
     @classmethod
     def joined(cls, parts: list["Errors"]) -> "Errors":
@@ -92,12 +95,14 @@ def compare(poses: Poses, take: Take) -> Errors:
     times = take.frames.time
     index = np.searchsorted(times, poses.time - 1e-6)
     true = (inverse(take.world_from_bone[index, :1]) @ take.world_from_bone[index]).astype(float)
-    estimated = global_from_local(all_joints(poses.rotations.astype(float)))
+    local = skeleton_rotations(poses).astype(float)
+    local[:, 0] = np.eye(3)
+    estimated = global_from_local(local)
     true_positions, positions = joint_positions(true, take.joints), joint_positions(estimated, take.joints)
     rate = 1 / np.median(np.diff(poses.time)) if len(poses) > 1 else 0.0
 
     def jerk(points: Array) -> Array:
-        return np.linalg.norm(np.diff(points, 3, axis=0), axis=-1).mean(axis=1) * rate**3
+        return np.linalg.norm(np.diff(points, 3, axis=0), axis=-1) * rate**3
 
     velocity = (true_positions[2:] - true_positions[:-2]) * rate / 2
     trailing = np.stack(
@@ -108,11 +113,13 @@ def compare(poses: Poses, take: Take) -> Errors:
         np.degrees(angle_between(estimated[:, ESTIMATED], true[:, ESTIMATED])),
         direction_error(estimated[:, SIP_JOINTS], true[:, SIP_JOINTS]),
         np.linalg.norm(positions - true_positions, axis=-1),
-        jerk(positions),
-        jerk(true_positions),
+        jerk(positions).mean(axis=1),
+        jerk(true_positions).mean(axis=1),
         rotvec_from_matrix(inverse(poses.rotations) @ local_from_global(true)[:, ESTIMATED]),
         poses.covariance.astype(float),
         trailing,
+        jerk((positions - true_positions)[:, ESTIMATED]),
+        poses.rotations,
     )
 
 

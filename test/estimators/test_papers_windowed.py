@@ -118,7 +118,7 @@ def test_a_long_sequence_in_pieces_is_close_to_the_whole(monkeypatch):
         "birae,samples=1",
         "birae,past=many",
         "dip,smoothing=-1",
-        "dip,whole=1",
+        "dip,whole=maybe",
     ],
 )
 def test_a_bad_option_is_named(spec):

@@ -22,10 +22,12 @@ def test_the_command_fills_every_table(tmp_path):
     write_motion(tmp_path / "clip.npz", routine_part(-8, -7))
     page = tmp_path / "page.md"
     page.write_text("".join(f"<!-- table: {name} -->\n\n" for name in TABLES))
-    assert main([str(tmp_path), str(page), "--only", "rigid", "dip", "birae_tilt", "imunet"]) == 0
+    assert main([str(tmp_path), str(page), "--only", "rigid", "dip", "birae_tilt", "imunet", "videonet"]) == 0
     text = page.read_text(encoding="utf-8")
-    counts = [text.count(f"| `{name}` |") for name in ("rigid", "dip", "birae_tilt", "imunet", "birae")]
-    assert counts == [2, 3, 4, 4, 0]
+    counts = [
+        text.count(f"| `{name}` |") for name in ("rigid", "dip", "birae_tilt", "imunet", "videonet", "birae")
+    ]
+    assert counts == [2, 3, 4, 4, 4, 0]
     assert "| `dip` | 60 | 5 | 83 |" in text
     assert "| past frames | 0 future | 5 future | 20 future |" in text
     assert "nan" not in text

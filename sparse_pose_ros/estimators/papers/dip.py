@@ -9,15 +9,13 @@ from sparse_pose_ros.estimators.papers.windowed import Estimate, Windowed
 from sparse_pose_ros.sensing.frame import Frame, Frames
 
 POSE_OUTPUTS = 15 * 9
-USUAL_SMOOTHING = 0.04
-"""Seconds; for models whose configuration names none."""
 
 
 class Dip(Windowed):
     """Deep Inertial Poser: a bidirectional LSTM on orientation and acceleration.
 
     Raw acceleration makes its poses shake, so it is low-pass filtered with a time constant of `smoothing`
-    seconds. Zero gives the paper's raw input.
+    seconds; left out, it is what the model's configuration says. Zero gives the paper's raw input.
     """
 
     name = "dip"
@@ -31,7 +29,7 @@ class Dip(Windowed):
         smoothing: float | None = None,
     ):
         model = model if isinstance(model, Model) else open_model(self.name, model)
-        seconds = model.config.get("smoothing", USUAL_SMOOTHING) if smoothing is None else smoothing
+        seconds = model.config["window"].get("smoothing", 0.0) if smoothing is None else smoothing
         self._filter = AccelerationFilter(seconds, model.config["rate"])
         super().__init__(model, past, future, whole)
 

@@ -1,19 +1,19 @@
 """The low-pass filter on `dip`'s acceleration. Training and live use share it."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.validation import between, checked
 
 
 class AccelerationFilter:
     """Two first-order low-pass filters in a row, each with a time constant of `seconds`; zero turns them off."""
 
     def __init__(self, seconds: float, rate: float) -> None:
-        if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 <= seconds <= 1:
-            raise InputError(f"'smoothing' takes seconds from 0 to 1, not {seconds!r}.")
+        seconds = checked(seconds, Annotated[float, between(0, 1)], "The option 'smoothing'")
         self._memory = math.exp(-1 / (seconds * rate)) if seconds else 0.0
         self.reset()
 

@@ -4,17 +4,17 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from sparse_pose_ros.body.pose import Pose, Poses
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.model import Model, open_model
 from sparse_pose_ros.estimators.papers.uncertainty import Spread, absences, lost_inputs
 from sparse_pose_ros.sensing.frame import Frame, Frames
+from sparse_pose_ros.validation import between, checked
 
 _LONGEST_WINDOW = 1000
 _FRAMES_PER_CALL = 512
@@ -60,9 +60,7 @@ class Windowed(Estimator):
         self.future = whole_number(
             "future", window["future"] if future is None else future, 0, _LONGEST_WINDOW
         )
-        if not isinstance(whole, bool):
-            raise InputError(f"The option 'whole' takes true or false, not {whole!r}.")
-        self._whole = whole
+        self._whole = checked(whole, bool, "The option 'whole'")
         self._trained_length = self.model.config["batch"].get("frames", window["past"] + 1 + window["future"])
         self.needs = replace(self.needs, rate=float(self.model.config["rate"]), look_ahead=self.future)
         self.spread = Spread(**self.model.extras)
@@ -177,6 +175,4 @@ def _batches(starts: Array, length: int) -> Iterator[Array]:
 
 def whole_number(option: str, value: object, least: int, most: int) -> int:
     """The value of an option, if it is a whole number in range."""
-    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
-        raise InputError(f"The option '{option}' takes a whole number from {least} to {most}, not {value!r}.")
-    return value
+    return checked(value, Annotated[int, between(least, most)], f"The option '{option}'")

@@ -28,7 +28,7 @@ Clips = dict[str, Motion]
 _MEASURES = {"sip": "SIP, °", "angle": "angle, °", "position": "position, cm"}
 _TIMED_FRAMES = 600
 _PASTS, _FUTURES = (0, 5, 20, 50), (0, 5, 20)
-_WINDOW_STRIDE = 10
+_STRIDE = 10
 
 
 def accuracy(name: str, clips: Clips) -> Iterator[Row]:
@@ -95,7 +95,7 @@ def window(name: str, clips: Clips) -> Iterator[Row]:
             errors = []
             for take in takes:
                 frames = take.frames.part(slice(max(len(take.frames) - max(_FUTURES), 1) + future))
-                errors.append(compare(estimator.slide(frames, _WINDOW_STRIDE), take))
+                errors.append(compare(estimator.slide(frames, _STRIDE), take))
             row[f"{future} future"] = f"{Errors.joined(errors).sip.mean():.1f}"
         yield row
 
@@ -112,12 +112,32 @@ def misplacement(name: str, clips: Clips) -> Iterator[Row]:
     yield row
 
 
+def keypoint_noise(name: str, clips: Clips) -> Iterator[Row]:
+    """Shin's fig. 7B: the camera's errors are scaled to so many millimetres on average."""
+    estimator = load_estimator(name)
+    row = {"plugin": f"`{name}`"}
+    for millimetres in (53, 70, 101):
+        takes = paper_takes(clips, estimator.needs, "worn", camera_error=millimetres / 1000)
+        row[f"{millimetres} mm"] = _sip_and_angle(estimator, takes.values())
+    yield row
+
+
+def comparison(estimator: Estimator, variant: str, clips: Clips) -> Row:
+    """A row of the papers' own comparisons, for a model that was trained for it."""
+    summary = _sampled_summary(estimator, paper_takes(clips, estimator.needs, "worn").values())
+    assert isinstance(estimator, Windowed)
+    steps = estimator.model.config["training"]["steps"]
+    row = {"plugin": f"`{estimator.name}`", "variant": variant, "steps": str(steps)}
+    return row | {heading: f"{summary[key]:.1f}" for key, heading in _MEASURES.items()}
+
+
 TABLES: dict[str, tuple[Callable[[str, Clips], Iterator[Row]], tuple[str, ...] | None]] = {
     "accuracy": (accuracy, None),
     "cost": (cost, None),
     "heading": (heading, ("birae", "birae_tilt")),
     "window": (window, ("dip",)),
     "misplacement": (misplacement, ("imunet", "fusionnet")),
+    "keypoints": (keypoint_noise, ("videonet", "fusionnet")),
 }
 """Each table's rows, and the plugins that it is about; None for all."""
 
@@ -132,6 +152,12 @@ def _summary(estimator: Estimator, takes: Iterable[Take], *, offline: bool) -> d
     return Errors.joined(errors).summary()
 
 
+def _sampled_summary(estimator: Estimator, takes: Iterable[Take]) -> dict[str, float]:
+    """Online, at every tenth frame: enough for mean errors, and useless for jerk."""
+    assert isinstance(estimator, Windowed)
+    return Errors.joined([compare(estimator.slide(take.frames, _STRIDE), take) for take in takes]).summary()
+
+
 def _sip_and_angle(estimator: Estimator, takes: Iterable[Take]) -> str:
-    summary = _summary(estimator, takes, offline=True)
+    summary = _sampled_summary(estimator, takes)
     return f"{summary['sip']:.1f} / {summary['angle']:.1f}"

@@ -6,14 +6,11 @@ import numpy as np
 
 from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.motion import Motion
-from sparse_pose_ros.body.rotations import Array, angle_between, inverse, rotate, rotvec_from_matrix
+from sparse_pose_ros.body.rotations import Array, angle_between
 from sparse_pose_ros.body.skeleton import (
     JOINTS,
-    PARENTS,
     ROS_FROM_SMPL,
-    bone_offsets,
     joint_positions,
-    local_from_global,
     rest_joints,
 )
 from sparse_pose_ros.errors import InputError
@@ -21,6 +18,7 @@ from sparse_pose_ros.formats.bvh.axes import bone_rotations, unit, upright_axes
 from sparse_pose_ros.formats.bvh.rig import match_joints
 from sparse_pose_ros.formats.bvh.syntax import Bvh, read_bvh
 from sparse_pose_ros.formats.poses.parts import in_parts
+from sparse_pose_ros.formats.segments import fitted_skeleton, motion_from_bones
 
 _UNITS = (1.0, 0.01, 0.001, 0.0254)
 _LEG_LENGTHS = (0.6, 1.1)
@@ -51,16 +49,13 @@ def read_bvh_motion(path: Path) -> Motion:
         bones = bone_rotations(moving, places, rest)
     if np.abs(np.linalg.det(bones[0]) - 1).max() > 1e-3:
         raise InputError(f"{path}: the skeleton has limbs without length, or left and right in one place.")
-    joints = _skeleton(bones, places, scale)
+    joints = fitted_skeleton(bones, {name: place * scale for name, place in places.items()})
     world_from_file = _world_from_file(places, upright, scale)
     bones = world_from_file.astype(np.float32) @ bones
     trans = places["pelvis"] @ world_from_file.T * scale
     if not is_smpl:
         trans[:, 2] -= np.percentile(trans[:, 2] - pelvis_height(joint_positions(bones, joints)), 5)
-    poses = np.concatenate(
-        [rotvec_from_matrix(local_from_global(bones[part])) for part in in_parts(len(bones))]
-    )
-    return Motion(poses.astype(np.float32), trans.astype(np.float32), bvh.rate, joints.astype(np.float32))
+    return motion_from_bones(bones, trans, bvh.rate, joints)
 
 
 def _tracks(bvh: Bvh, matched: dict[str, int]) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -84,19 +79,6 @@ def _added_frames(bvh: Bvh, matched: dict[str, int]) -> int:
 
 def _leg_length(places: dict[str, Array]) -> float:
     return float(np.linalg.norm(np.diff([places[name] for name in _LEG], axis=0), axis=1).sum())
-
-
-def _skeleton(bones: Array, places: dict[str, Array], scale: float) -> Array:
-    """(24, 3) T-pose joints. One that the file lacks keeps its usual offset; its children make up for it."""
-    usual = bone_offsets(rest_joints())
-    known = {name: place * scale for name, place in places.items()}
-    joints = np.zeros((len(JOINTS), 3))
-    for index, name in enumerate(JOINTS[1:], start=1):
-        parent = PARENTS[index]
-        origin = known[JOINTS[parent]]
-        known.setdefault(name, origin + rotate(bones[:, parent], usual[index]))
-        joints[index] = joints[parent] + rotate(inverse(bones[:, parent]), known[name] - origin).mean(axis=0)
-    return joints
 
 
 def _world_from_file(places: dict[str, Array], upright: Array | None, scale: float) -> Array:

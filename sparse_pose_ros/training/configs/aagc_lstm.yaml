@@ -13,4 +13,6 @@ presets:
     window: {past: 20, future: 5}
     network: {widths: [512], input_dropout: 0.2, hidden_dropout: 0.3}
     batch: {size: 8, frames: 300, take: 300, fresh: 4}
-    training: {steps: 100000, learning_rate: 0.001, decay: [0.96, 2000], weight_decay: 0.0}
+    training:
+      {steps: 100000, learning_rate: 0.001, decay: [0.96, 2000], weight_decay: 0.0,
+       warm_up: 0, beta2: 0.999, bfloat16: false}

@@ -20,4 +20,6 @@ presets:
     network: {width: 512, head: 150}
     loss: {beta: 0.0}
     batch: {size: 16, frames: 300, take: 300, fresh: 8}
-    training: {steps: 100000, learning_rate: 0.001, decay: [0.9, 5000], weight_decay: 0.0, muon: false}
+    training:
+      {steps: 100000, learning_rate: 0.001, decay: [0.9, 5000], weight_decay: 0.0, muon: false,
+       warm_up: 0, beta2: 0.999, bfloat16: false}

@@ -13,7 +13,7 @@ augmentation:
   impulse_share: 0.01 # ... in this share of samples
   yaw_drift: 0.1      # degrees per second, drawn per sensor ...
   longest_drift: 60.0 # ... for up to this many seconds
-training: {steps: 3000, learning_rate: 0.005, validate_every: 1000, muon: true}
+training: {steps: 4800, learning_rate: 0.005, validate_every: 1200, muon: true}
 presets:
   paper:
     rate: 60
@@ -21,4 +21,6 @@ presets:
     network: {width: 512, head: 150}
     loss: {beta: 0.0, rate: 1.0}
     batch: {size: 16, frames: 300, take: 300, fresh: 8}
-    training: {steps: 100000, learning_rate: 0.001, decay: [0.9, 5000], weight_decay: 0.0, muon: false}
+    training:
+      {steps: 100000, learning_rate: 0.001, decay: [0.9, 5000], weight_decay: 0.0, muon: false,
+       warm_up: 0, beta2: 0.999, bfloat16: false}

@@ -13,6 +13,8 @@ presets:
   paper:
     rate: 60
     window: {past: 40, future: 40}
-    network: {width: 32, layers: 4, heads: 8, merged: 512, iterations: 3, dropout: 0.1}
+    network: {width: 32, layers: 4, heads: 8, merged: 512, iterations: 1, dropout: 0.1}
     batch: {take: 160}
-    training: {steps: 100000, learning_rate: 0.0005, muon: false}
+    training:
+      {steps: 100000, learning_rate: 0.0005, decay: [0.96, 2000], weight_decay: 0.0, muon: false,
+       warm_up: 0, beta2: 0.999, bfloat16: false}

@@ -12,4 +12,6 @@ presets:
     window: {past: 8, future: 7}
     network: {width: 512, blocks: 3, attention: 512, dropout: 0.2}
     batch: {size: 64, take: 96}
-    training: {steps: 100000, learning_rate: 0.001, decay: [0.96, 2000], weight_decay: 0.0}
+    training:
+      {steps: 100000, learning_rate: 0.001, decay: [0.96, 2000], weight_decay: 0.0,
+       warm_up: 0, beta2: 0.999, bfloat16: false}

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.estimators.papers.decoding import joint_rotations
-from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, USUAL_SMOOTHING, Dip
+from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, Dip
 from sparse_pose_ros.estimators.papers.smoothing import AccelerationFilter
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
@@ -27,7 +27,7 @@ class DipRecipe(WindowedRecipe):
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(config)
-        self._smoothing = config.get("smoothing", USUAL_SMOOTHING)
+        self._smoothing = config["window"].get("smoothing", 0.0)
         self._shape = Shape(**config["network"])
         self.network = BiRnn(self._shape, self.inputs, POSE_OUTPUTS + _ACCELERATIONS)
 

@@ -1,0 +1,1 @@
+"""Real sensors against a reference: pairs of files, MVNX, and the data sets of the papers."""

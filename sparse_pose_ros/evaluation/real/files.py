@@ -1,0 +1,108 @@
+"""Recordings and their references as files: finding those that belong together, and reading them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.evaluation.real.captures import fitted_capture, pair_capture
+from sparse_pose_ros.evaluation.real.pairing import Pair, Timing, pair_up, timing_of
+from sparse_pose_ros.formats.motion import Reference
+from sparse_pose_ros.formats.mvnx_motion import mvnx_contents
+from sparse_pose_ros.formats.recordings.reader import read_recording
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.recorded import prepare
+from sparse_pose_ros.sensing.samples import Track
+from sparse_pose_ros.sensing.settings import Setup
+
+_MOTION_SUFFIXES = (".npz", ".bvh")
+_RECORDING_SUFFIXES = (".csv", ".mvnx", ".mcap", ".db3", ".bag", ".sto")
+
+
+@dataclass(frozen=True)
+class PairFiles:
+    """A recording and its reference. For an MVNX that is its own reference, they are the same file."""
+
+    recording: Path
+    reference: Path
+
+
+def solved_mvnx_files(folder: Path) -> list[Path]:
+    """The MVNX files under a folder that hold MVN's solved body, and have no other motion of their name."""
+    files = [file for file in sorted(folder.rglob("*")) if "body" in mvnx_contents(file)]
+    return [
+        file for file in files if not any(file.with_suffix(other).is_file() for other in _MOTION_SUFFIXES)
+    ]
+
+
+def recording_beside(motion_file: Path) -> Path | None:
+    """The recording, a file or a folder of exports, that has this motion file's name.
+
+    An MVNX that has no other is its own, if it holds the sensors' data.
+    """
+    for suffix in _RECORDING_SUFFIXES:
+        for path in (motion_file.with_suffix(suffix), motion_file.with_suffix(suffix.upper())):
+            if path.is_file() and path != motion_file:
+                return path
+    folder = motion_file.with_suffix("")
+    if folder.is_dir() and not any(file.suffix.lower() in _MOTION_SUFFIXES for file in folder.rglob("*")):
+        return folder
+    return motion_file if "sensors" in mvnx_contents(motion_file) else None
+
+
+def pairs_under(recordings: Path, references: Path) -> tuple[dict[str, PairFiles], list[Path]]:
+    """The pairs by name, and the references that have no recording. The two folders may be one."""
+    motions = [file for file in sorted(references.rglob("*")) if file.suffix.lower() in _MOTION_SUFFIXES]
+    pairs, alone = {}, []
+    for reference in (*motions, *solved_mvnx_files(references)):
+        name = reference.relative_to(references)
+        if recording := recording_beside(recordings / name):
+            pairs[name.with_suffix("").as_posix()] = PairFiles(recording, reference)
+        else:
+            alone.append(reference)
+    return pairs, alone
+
+
+def read_pair(
+    files: PairFiles,
+    reference: Reference,
+    needs: Needs,
+    setup: Setup,
+    *,
+    sensors: Collection[str] | None = None,
+    offset: float | None = None,
+    by_pose: bool = False,
+) -> Pair:
+    """The recording, or some of its `sensors`, as an estimator would receive it, beside the reference.
+
+    `offset` is the seconds from the recording's first frame to the reference's. An MVNX that is its own
+    reference is calibrated by that reference or, `by_pose`, like any other recording.
+    """
+    name, own = str(files.recording), files.recording.resolve() == files.reference.resolve()
+    recording = read_recording(files.recording, setup)
+    recording = replace(recording, tracks=only_sensors(name, recording.tracks, sensors))
+    if own and offset is not None:
+        raise InputError(f"{name} is its own reference, so there is no offset to give.")
+    if own and not by_pose:
+        capture = fitted_capture(recording, reference, setup)
+        return pair_capture(name, capture, needs, "paired by stamps, and calibrated by MVN's solved body")
+    try:
+        prepared = prepare(recording, needs, setup)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    if offset is None:
+        # MVN counts from the start of each file, so its times say nothing about another recording.
+        stamps = reference.stamps if own or not mvnx_contents(files.reference) else None
+        timing = timing_of(name, prepared.frames, needs, stamps, reference)
+    else:
+        timing = Timing(float(prepared.frames.time[0]) + offset, f"offset {offset:+.3f} s, as given")
+    return pair_up(name, prepared, needs, reference, timing)
+
+
+def only_sensors(name: str, tracks: dict[str, Track], sensors: Collection[str] | None) -> dict[str, Track]:
+    """The tracks of these sensors, which must all be there; for None, all tracks."""
+    if sensors is None:
+        return tracks
+    if missing := [sensor for sensor in sensors if sensor not in tracks]:
+        raise InputError(f"{name} has no sensor {', '.join(missing)}; it has {', '.join(tracks)}.")
+    return {sensor: track for sensor, track in tracks.items() if sensor in sensors}

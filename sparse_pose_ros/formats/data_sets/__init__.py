@@ -1,0 +1,1 @@
+"""The data sets that the papers report on. Users download them under their own licences."""
