@@ -80,7 +80,8 @@ def _run(arguments: argparse.Namespace) -> int:
         update_table(arguments.page, "comparisons", rows)
     for plugin in arguments.only if arguments.ship else ():
         config = load_config(plugin)
-        if open_model(plugin).config["training"]["steps"] < config["training"]["steps"]:
+        short = open_model(plugin).config["training"]["steps"] < config["training"]["steps"]
+        if short or _path(config, "unchanged", arguments.work).exists():  # Its rows may still be missing.
             write_model(
                 SHIPPED / f"{plugin}.npz", read_model(_trained(config, "unchanged", data, arguments.work))
             )
@@ -89,13 +90,17 @@ def _run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _path(config: Config, title: str, work: Path) -> Path:
+    return work / f"{config['plugin']}-{title.replace(' ', '_')}-{config['training']['steps']}.npz"
+
+
 def _trained(config: Config, title: str, data: tuple[Split, Split], work: Path) -> Path:
     """The file of a model of this configuration, which is trained unless it is there."""
     from sparse_pose_ros.training.loop import train
     from sparse_pose_ros.training.recipe import build_recipe
 
     plugin, (training, validation) = config["plugin"], data
-    path = work / f"{plugin}-{title.replace(' ', '_')}-{config['training']['steps']}.npz"
+    path = _path(config, title, work)
     if not path.exists():
         corpus = Corpus(
             list(training.clips.values()), mirror=config.get("augmentation", {}).get("mirror", True)
