@@ -26,6 +26,8 @@ class Source(ABC):
     """True once nothing more will come."""
     prerecorded = False
     """True if it can wait: its time starts at the first `read`, which comes once somebody listens."""
+    sensors: tuple[str, ...] | None = None
+    """Optional: the sensors of a prerecorded source. Left out, they are taken to be the estimator's usual set."""
 
     @abstractmethod
     def read(self, timeout: float) -> list[Event]:

@@ -24,10 +24,9 @@ class Replay(Source):
     def __init__(self, setup: Setup, path: str | Path = "", loop: bool = False) -> None:
         if not isinstance(path, str | Path) or not path:
             raise InputError("The source 'recording' needs the option 'path': the file or folder to play.")
-        if not isinstance(loop, bool):
-            raise InputError(f"The option 'loop' must be true or false, not {loop!r}.")
         self._path, self._loop = Path(path).expanduser(), loop
         recording = read_recording(self._path, setup)
+        self.sensors = tuple(recording.tracks)
         self._tracks, self._keypoints = list(recording.tracks.items()), recording.keypoints
 
         # One timeline of all tracks, and of the keypoints as a last track.

@@ -8,6 +8,8 @@ import socket
 import struct
 import threading
 import time
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -22,6 +24,30 @@ from sparse_pose_ros.sources.simulation.source import simulate
 MACS = {name: f"02:00:00:00:00:{number:02X}" for number, name in enumerate(SIX_SENSORS, start=1)}
 MVN_SEGMENTS = dict(zip(SIX_SENSORS, (1, 7, 14, 10, 21, 17), strict=True))
 UP = np.array([0.0, 0.0, GRAVITY])
+
+
+class Sender(NamedTuple):
+    """A firmware or an app. `sends` makes its acceleration from the true one, with and without gravity."""
+
+    firmware: bytes
+    protocol: int
+    sends: Callable
+    axes: str
+    """The setting that undoes it."""
+
+
+SENDERS = {
+    "ESP 0.5.4": Sender(b"0.5.4", 19, lambda _, free: np.array([-free[1], free[0], free[2]]), "-90"),
+    "ESP 0.6.0": Sender(b"0.6.0", 21, lambda _, free: free * (-1, -1, 1), "180"),
+    "ESP 0.7.2": Sender(b"0.7.2", 21, lambda _, free: np.array([-free[1], free[0], free[2]]), "-90"),
+    "ESP 0.7.2 mounted at 90": Sender(
+        b"0.7.2", 21, lambda _, free: np.array([free[1], -free[0], free[2]]), "90"
+    ),
+    "ESP 22": Sender(b"main", 22, lambda _, free: free * (-1, -1, 1), "180"),
+    "ESP 22 mounted at 0": Sender(b"main", 22, lambda _, free: free, "0"),
+    "Android": Sender(b"owoTrack8", 8, lambda _, free: free, "0"),
+    "iPhone": Sender(b"owoTrack8", 8, lambda whole, _: -whole / GRAVITY, "-g"),
+}
 
 
 def _rotation(wxyz):
@@ -46,11 +72,12 @@ class _Device:
 
 
 class SlimeTracker(_Device):
-    """`style` is `plain`, `bundle` (once the server allows it) or `compact`."""
+    """`style` is `plain`, `bundle` (once the server allows it) or `compact`. Phones have their own."""
 
-    def __init__(self, server, mac, protocol=22, style="bundle"):
+    def __init__(self, server, mac, sender="ESP 22", style="bundle"):
         super().__init__(server)
-        self.mac, self.protocol, self.style = mac, protocol, style
+        self.mac, self.sender, self.style = mac, SENDERS[sender], style
+        self.is_phone = self.sender.firmware.startswith(b"owo")
         self.connected = self.acknowledged = self.may_bundle = False
         self.number = 0
         self._sent = {}
@@ -60,8 +87,8 @@ class SlimeTracker(_Device):
         self.send_raw(struct.pack(">iq", kind, self.number) + payload)
 
     def handshake(self):
-        firmware, mac = b"0.7.0", bytes.fromhex(self.mac.replace(":", ""))
-        fields = struct.pack(">iq7iB", 3, 0, 9, 13, 1, 0, 0, 0, self.protocol, len(firmware))
+        firmware, mac = self.sender.firmware, bytes.fromhex(self.mac.replace(":", ""))
+        fields = struct.pack(">iq7iB", 3, 0, 9, 13, 1, 0, 0, 0, self.sender.protocol, len(firmware))
         self.send_raw(fields + firmware + mac + b"\0\x06vendor")
 
     def poll(self):
@@ -70,23 +97,28 @@ class SlimeTracker(_Device):
             while packet := self.socket.recv(128):
                 if not self.connected and packet.startswith(b"\x03Hey OVR =D 5"):
                     self.connected = True
-                    self.send(15, bytes([0, 1, 13, 0, 0, 1, 0, 0]))
-                    self.send(22, b"\x06")
+                    if not self.is_phone:
+                        self.send(15, bytes([0, 1, 13, 0, 0, 1, 0, 0]))
+                        self.send(22, b"\x06")
                 elif self.connected and packet[3] == 1:
                     self.send(0)
                 elif packet[3] == 15:
                     self.acknowledged = packet[4:6] == b"\0\1" or self.acknowledged
                 elif packet[3] == 22:
                     self.may_bundle = bool(packet[12] & 1)
-        return self.acknowledged and self.may_bundle
+        return self.connected if self.is_phone else self.acknowledged and self.may_bundle
 
     def measure(self, orientation, acceleration, sensor=0):
         """Send a REP-145 reading, unless its rotation is unchanged. Returns whether it was sent."""
         if np.abs(orientation - self._sent.get(sensor, np.inf)).max() < 1e-4:
             return False
         self._sent[sensor] = orientation
-        xyzw, (x, y, z) = np.roll(orientation, -1), acceleration - _rotation(orientation).inv().apply(UP)
-        free = np.array((x, y, z) if self.protocol >= 22 else (-y, x, z))
+        xyzw = np.roll(orientation, -1)
+        free = self.sender.sends(acceleration, acceleration - _rotation(orientation).inv().apply(UP))
+        if self.is_phone:
+            self.send(1, struct.pack(">4f", *xyzw))
+            self.send(4, struct.pack(">3f", *free))
+            return True
         if self.style == "compact":
             counts = np.clip(np.rint([*xyzw * 32768, *free * 128]), -32768, 32767).astype(int)
             self.send(101, struct.pack(">BBB7h", 16, 23, sensor, *counts))

@@ -4,6 +4,8 @@ import math
 import struct
 import time
 from collections import deque
+from collections.abc import Iterable
+from typing import Annotated
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from sparse_pose_ros.sensing.samples import GRAVITY, Sample
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.sources.interface import Event
-from sparse_pose_ros.sources.network.udp import LOOPBACK, Address, Dropped, UdpSource
+from sparse_pose_ros.sources.network.udp import LOOPBACK, Address, Dropped, Port, UdpSource
+from sparse_pose_ros.validation import between
 
 SEGMENTS = {
     "pelvis": 1, "sternum": 5, "head": 7,
@@ -38,16 +41,19 @@ _MAX_DELAY = 0.5
 
 
 class Mvn(UdpSource):
-    """Sensors are known by their segments. An `id` in the set-up gives a sensor another segment's tracker."""
+    """Delivers the trackers that the suit has, by their segments. An `id` gives a sensor another segment's."""
 
-    def __init__(self, setup: Setup, host: str = LOOPBACK, port: int = 9763, character: int = 0) -> None:
-        if type(character) is not int or not 0 <= character <= 255:
-            raise InputError(
-                f"The option 'character' must be a whole number from 0 to 255, not {character!r}."
-            )
+    def __init__(
+        self,
+        setup: Setup,
+        host: str = LOOPBACK,
+        port: Port = 9763,
+        character: Annotated[int, between(0, 255)] = 0,
+    ) -> None:
         self._character = character
         self._configured = _names_by_segment(setup)
-        self._names = self._with_defaults(SIX_SENSORS)
+        self._names = self._with_defaults(SEGMENTS)
+        self._expected = set(setup.sensors)
         self._seen_at: dict[int, float] = {}
         self._other_character: int | None = None
         self._sender: Address | None = None
@@ -57,7 +63,8 @@ class Mvn(UdpSource):
         super().__init__(host, port)
 
     def request(self, needs: Needs) -> None:
-        self._names = self._with_defaults((*SIX_SENSORS, *needs.sensors))
+        self._names = self._with_defaults((*SIX_SENSORS, *needs.usable))
+        self._expected = {*self._configured.values(), *needs.required}
 
     def receive(self, datagram: bytes, sender: Address, arrival: float) -> list[Event]:
         signature, kind, counter, part, count, milliseconds, character = _HEADER.unpack_from(datagram)
@@ -90,7 +97,11 @@ class Mvn(UdpSource):
         streamed = {segment for segment, at in list(self._seen_at.items()) if now - at < _RECENT}
         if unmapped := sorted(streamed - set(self._names)):
             status["unused segments"] = ", ".join(map(str, unmapped))
-        missing = [f"{name} (segment {id})" for id, name in self._names.items() if id not in streamed]
+        missing = [
+            f"{name} (segment {id})"
+            for id, name in self._names.items()
+            if name in self._expected and id not in streamed
+        ]
         if not streamed:
             hint = (
                 "In MVN's network streamer, tick 'Motion Tracker Kinematics'."
@@ -112,7 +123,7 @@ class Mvn(UdpSource):
             raise Dropped("repeated or out of order")
         self._sender, self._counters, self._accepted_at = sender, counters, arrival
 
-    def _with_defaults(self, sensors: tuple[str, ...]) -> dict[int, str]:
+    def _with_defaults(self, sensors: Iterable[str]) -> dict[int, str]:
         others = (name for name in sensors if name in SEGMENTS and name not in self._configured.values())
         return {SEGMENTS[name]: name for name in others} | self._configured
 

@@ -4,15 +4,17 @@ import math
 import re
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
-from sparse_pose_ros.body.rotations import about_axis
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.frame import FEWEST_SENSORS, Needs
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.sources.interface import Button, Event
 from sparse_pose_ros.sources.network import slimevr_packets as packets
+from sparse_pose_ros.sources.network.slimevr_acceleration import Accelerations
 from sparse_pose_ros.sources.network.slimevr_imu import Imu
-from sparse_pose_ros.sources.network.udp import LOOPBACK, Address, Dropped, UdpSource
+from sparse_pose_ros.sources.network.udp import LOOPBACK, Address, Dropped, Port, UdpSource
 
 MAX_TRACKERS = 64
 FORGET_AFTER = 5.0
@@ -23,9 +25,6 @@ PROBE_PERIOD = 0.04
 _RECENT = 1.0
 _MAX_LISTED = 20
 _ID = re.compile(r"(?:UDP://?)?((?:[0-9A-F]{2}:){5}[0-9A-F]{2}|\d+\.\d+\.\d+\.\d+)(?:/(\d{1,3}))?")
-# Firmware before protocol 22 does not turn acceleration into the axes of its rotation.
-_ALIGNED_PROTOCOL = 22
-_SENSOR_FROM_CHIP = about_axis(2, -math.pi / 2)
 
 
 @dataclass
@@ -33,7 +32,7 @@ class _Tracker:
     """One device. `id` is its MAC address, or its IP address if it gives none."""
 
     id: str
-    protocol: int
+    handshake: packets.Handshake
     answered: bool
     heard_at: float
     number: int = 0
@@ -41,15 +40,30 @@ class _Tracker:
 
 
 class SlimeVR(UdpSource):
-    """Each sensor's `id` in the set-up is a tracker's MAC address, with `/1` for its extension."""
+    """Each sensor's `id` in the set-up is a tracker's MAC address, with `/1` for its extension.
 
-    def __init__(self, setup: Setup, host: str = LOOPBACK, port: int = 6969) -> None:
+    `acceleration` says how the trackers mean theirs, for all or by sensor; see slimevr_acceleration.py.
+    """
+
+    def __init__(
+        self, setup: Setup, host: str = LOOPBACK, port: Port = 6969, acceleration: Any = "auto"
+    ) -> None:
         self._names = _names_by_id(setup)
         self._own = {tracker for tracker, _ in self._names}
-        self._without_id = [name for name in SIX_SENSORS if name not in self._names.values()]
+        self._accelerations = Accelerations(acceleration, list(self._names.values()))
+        self._expected = [*setup.sensors, *(SIX_SENSORS if len(self._names) < FEWEST_SENSORS else ())]
+        self._required: tuple[str, ...] = ()
         self._trackers: dict[Address, _Tracker] = {}
         self._probed_at = -math.inf
         super().__init__(host, port)
+
+    @property
+    def _without_id(self) -> list[str]:
+        return [name for name in (*self._expected, *self._required) if name not in self._names.values()]
+
+    def request(self, needs: Needs) -> None:
+        self._required = needs.required
+        self._accelerations.required = "acceleration" in set(needs.signals) - set(needs.optional)
 
     def receive(self, datagram: bytes, sender: Address, arrival: float) -> list[Event]:
         kind, number = packets.HEADER.unpack_from(datagram)
@@ -96,7 +110,7 @@ class SlimeVR(UdpSource):
                     unmapped.append(f'"{_id(tracker.id, index)}"{moving}')
                 elif imu.name and now - tracker.heard_at < _RECENT:
                     states[imu.name] = "ok" if imu.working else "reports a fault in its IMU"
-        status = states | super().status()
+        status = states | self._accelerations.status() | super().status()
         problems = [f"{name} {state}." for name, state in states.items() if state != "ok"]
         if unmapped:
             status["not in the set-up"] = ", ".join(sorted(unmapped)[:_MAX_LISTED])
@@ -116,7 +130,7 @@ class SlimeVR(UdpSource):
         if not own and len(self._trackers) >= MAX_TRACKERS:
             raise Dropped("too many trackers")
         # A tracker stays with the first server to answer, so a complete set-up leaves strangers alone.
-        tracker = _Tracker(identity, handshake.protocol, own or bool(self._without_id), arrival)
+        tracker = _Tracker(identity, handshake, own or bool(self._without_id), arrival)
         self._trackers[sender] = tracker
         self._imu(tracker, 0)
         if tracker.answered:
@@ -129,9 +143,10 @@ class SlimeVR(UdpSource):
                 imu = self._imu(tracker, index)
                 if orientation is not None:
                     events += imu.rotate(orientation, tracker.heard_at)
-                if acceleration is not None:
-                    aligned = tracker.protocol >= _ALIGNED_PROTOCOL
-                    events += imu.accelerate(acceleration if aligned else _SENSOR_FROM_CHIP @ acceleration)
+                if acceleration is not None and imu.name and imu.world_from_sensor is not None:
+                    make = tracker.handshake._replace(mac=None), index
+                    free = self._accelerations.read(imu.name, make, acceleration, imu.world_from_sensor)
+                    events += imu.accelerate(free)
             case packets.SensorState(index, working, reply):
                 imu = self._imu(tracker, index)
                 if not working:

@@ -24,24 +24,26 @@ class Imu:
         self.working = True
         self.moved_at = -math.inf
         """When it last completed a turn that is large enough to be deliberate."""
+        self.world_from_sensor: Array | None = None
+        """(3, 3) its last rotation."""
         self._orientation: Array | None = None
-        self._world_from_sensor = self._before_turn = np.eye(3)
+        self._before_turn = np.eye(3)
         self._free_acceleration: Array | None = None
         self._rotated_at = self._delivered_at = -math.inf
 
     def rotate(self, orientation: Array, time: float) -> list[Sample]:
         """Take a new rotation. Returns the one before, if no acceleration has followed that."""
         unpaired = self._flush()
-        self._world_from_sensor = matrix_from_quaternion(orientation)
+        self.world_from_sensor = matrix_from_quaternion(orientation)
         if self._orientation is None:
-            self._before_turn = self._world_from_sensor
-        elif self.name is None and angle_between(self._before_turn, self._world_from_sensor) > _SHAKE:
-            self._before_turn, self.moved_at = self._world_from_sensor, time
+            self._before_turn = self.world_from_sensor
+        elif self.name is None and angle_between(self._before_turn, self.world_from_sensor) > _SHAKE:
+            self._before_turn, self.moved_at = self.world_from_sensor, time
         self._orientation, self._rotated_at, self.working = orientation, time, True
         return unpaired
 
-    def accelerate(self, free_acceleration: Array) -> list[Sample]:
-        """Take an acceleration, which completes the rotation before it."""
+    def accelerate(self, free_acceleration: Array | None) -> list[Sample]:
+        """Take an acceleration, or None for one that is withheld. It completes the rotation before it."""
         self._free_acceleration = free_acceleration
         return self._flush()
 
@@ -69,8 +71,8 @@ class Imu:
 
     def _deliver(self, time: float) -> list[Sample]:
         self._delivered_at = time
-        if self.name is None or self._orientation is None:
+        if self.name is None or self._orientation is None or self.world_from_sensor is None:
             return []
         free = self._free_acceleration
-        acceleration = None if free is None else free + GRAVITY * self._world_from_sensor[2]
+        acceleration = None if free is None else free + GRAVITY * self.world_from_sensor[2]
         return [Sample(self.name, time, self._orientation.copy(), acceleration)]

@@ -45,16 +45,19 @@ FEATURES_REPLY = HEADER.pack(Type.FEATURE_FLAGS, 0) + b"\x03"
 
 
 class Handshake(NamedTuple):
-    protocol: int
     mac: str | None
+    protocol: int
+    firmware: bytes
+    hardware: bytes
+    """The kinds of board, IMU and processor."""
 
 
 class Reading(NamedTuple):
     sensor: int
     orientation: Array | None
     """(4,) world_from_sensor as (w, x, y, z), z up."""
-    free_acceleration: Array | None
-    """(3,) m/s² in the sensor's axes, without gravity."""
+    acceleration: Array | None
+    """(3,) as sent; see slimevr_axes.py."""
 
 
 class SensorState(NamedTuple):
@@ -78,7 +81,8 @@ def parse_handshake(payload: bytes) -> Handshake:
     """Phone apps and old firmware send no MAC address, or one of zeros."""
     protocol, length = struct.unpack_from(">24xiB", payload)
     mac = payload[29 + length : 35 + length]
-    return Handshake(protocol, mac.hex(":").upper() if len(mac) == 6 and any(mac) else None)
+    address = mac.hex(":").upper() if len(mac) == 6 and any(mac) else None
+    return Handshake(address, protocol, payload[29 : 29 + length], payload[:12])
 
 
 def parse(kind: int, payload: bytes) -> list[Message]:

@@ -8,11 +8,14 @@ import sys
 import time
 from abc import abstractmethod
 from collections import Counter
+from typing import Annotated
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sources.interface import Event, Source
+from sparse_pose_ros.validation import between
 
 Address = tuple[str, int]
+Port = Annotated[int, between(0, 65535)]
 
 LOOPBACK = "127.0.0.1"
 
@@ -34,8 +37,6 @@ class UdpSource(Source):
     """Listens on one port. The times given to `receive` and `tick` rise strictly from call to call."""
 
     def __init__(self, host: str, port: int) -> None:
-        if type(port) is not int or not 0 <= port <= 65535:
-            raise InputError(f"The option 'port' must be a whole number from 0 to 65535, not {port!r}.")
         try:
             self._only_local = ipaddress.IPv4Address(str(host)).is_loopback
         except ValueError:

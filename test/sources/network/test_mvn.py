@@ -8,6 +8,8 @@ from support.trackers import MvnStreamer, read_for, read_until, recording_to_str
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sensing.sites import SITES
+from sparse_pose_ros.sources.network.mvn import SEGMENTS
 from sparse_pose_ros.sources.registry import load_source
 
 SENDER = ("127.0.0.1", 1)
@@ -94,8 +96,18 @@ def test_ids_and_the_estimators_needs_choose_the_segments():
         source.request(Needs(sensors=("pelvis", "sternum")))
         streamer.send_raw(streamer.datagram(items, 0, 0))
         assert {sample.sensor for sample in read_until(source, len)} == {"pelvis", "sternum", "left_forearm"}
+        assert "warning" not in source.status() and source.status()["unused segments"] == "14"
+        source.request(Needs())
         assert "head (segment 7)" in source.status()["warning"]
-        assert source.status()["unused segments"] == "14"
+
+
+@pytest.mark.parametrize("sensors", [tuple(SITES), ("pelvis", "left_thigh", "left_foot")])
+def test_whichever_trackers_the_suit_has_are_delivered(sensors):
+    with connected() as (source, streamer):
+        source.request(Needs(optional=tuple(SITES)))
+        streamer.send_raw(streamer.datagram([level(SEGMENTS[name]) for name in sensors], 0, 0))
+        assert {sample.sensor for sample in read_until(source, len)} == set(sensors)
+        assert "warning" not in source.status()
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,19 @@ import struct
 
 import numpy as np
 import pytest
-from support.trackers import MACS, UP, SlimeTracker, read_for, read_until, recording_to_stream, rows_of
+from support.trackers import (
+    MACS,
+    SENDERS,
+    UP,
+    SlimeTracker,
+    read_for,
+    read_until,
+    recording_to_stream,
+    rows_of,
+)
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sources import Button
 from sparse_pose_ros.sources.network import slimevr
@@ -17,9 +27,11 @@ STRANGER = "02:00:00:00:AB:CD"
 
 
 class Network(contextlib.ExitStack):
-    def listen(self, ids=MACS):
+    def listen(self, ids=MACS, acceleration=180):
         setup = Setup(sensors={name: SensorSettings(id=text) for name, text in ids.items()})
-        self.source = self.enter_context(contextlib.closing(load_source("slimevr", setup, port=0)))
+        self.source = self.enter_context(
+            contextlib.closing(load_source("slimevr", setup, port=0, acceleration=acceleration))
+        )
         return self.source
 
     def switch_on(self, mac, **options):
@@ -41,11 +53,14 @@ def network():
 
 @pytest.mark.parametrize("kind", ["real", "simulated"])
 def test_a_recording_arrives_as_rep_145_from_every_dialect(network, kind, request):
-    recording, source = recording_to_stream(kind, request), network.listen()
-    dialects = [(protocol, style) for protocol in (22, 18) for style in ("bundle", "plain", "compact")]
+    senders = dict(
+        zip(MACS, ("ESP 22", "ESP 0.7.2", "ESP 22", "ESP 0.5.4", "Android", "iPhone"), strict=True)
+    )
+    recording = recording_to_stream(kind, request)
+    source = network.listen(acceleration={name: SENDERS[sender].axes for name, sender in senders.items()})
     trackers = {
-        name: network.connect(mac, protocol=protocol, style=style)
-        for (name, mac), (protocol, style) in zip(MACS.items(), dialects, strict=True)
+        name: network.connect(MACS[name], sender=sender, style=style)
+        for (name, sender), style in zip(senders.items(), ("bundle", "plain", "compact") * 2, strict=True)
     }
     source.read(0.05)
     latest, compared = {}, 0
@@ -65,6 +80,55 @@ def test_a_recording_arrives_as_rep_145_from_every_dialect(network, kind, reques
                 compared += 1
     assert compared > 1500
     assert source.status()["dropped"] == "0"
+
+
+@pytest.mark.parametrize("sender", SENDERS)
+def test_every_senders_acceleration_is_withheld_until_its_axes_are_found(network, sender, request):
+    track = recording_to_stream("simulated", request).tracks["left_forearm"]
+    source = network.listen(acceleration="auto")
+    tracker = network.connect(MACS["left_forearm"], sender=sender)
+    given = []
+    for row, (orientation, acceleration) in enumerate(
+        zip(track.orientation, track.acceleration, strict=True)
+    ):
+        if tracker.measure(orientation, acceleration):
+            sample = read_until(
+                source,
+                lambda events, q=orientation: events and np.allclose(events[-1].orientation, q, atol=1e-6),
+            )[-1]
+            if sample.acceleration is not None:
+                given.append(np.abs(sample.acceleration - track.acceleration[row]).max())
+        if len(given) == 100:
+            break
+    assert len(given) == 100 and row > 110 and np.percentile(given, 95) < 0.01
+    assert source.status()["left_forearm: acceleration"] == f"{SENDERS[sender].axes} (found from the motion)"
+
+
+@pytest.mark.parametrize(("optional", "acceleration"), [((), [1, 0, UP[2]]), (("acceleration",), None)])
+def test_only_an_estimator_that_cannot_do_without_gets_a_guess(network, optional, acceleration):
+    source = network.listen(acceleration="auto")
+    source.request(Needs(optional=optional))
+    network.connect(MACS["head"]).measure(LEVEL, np.add(UP, [1, 0, 0]))
+    given = read_until(source, len)[0].acceleration
+    assert given is None if acceleration is None else np.allclose(given, acceleration)
+
+
+@pytest.mark.parametrize("option", [45, {"head": "ned"}, {"left_foot": 0}])
+def test_a_bad_setting_of_the_axes_is_named(network, option):
+    with pytest.raises(InputError, match="option 'acceleration'"):
+        network.listen(acceleration=option)
+
+
+def test_slimevrs_usual_set_is_complete(network):
+    usual = ("sternum", "left_thigh", "right_thigh", "left_shank", "right_shank")
+    source = network.listen(ids := dict(zip(usual, MACS.values(), strict=False)))
+    trackers = [network.connect(mac) for mac in ids.values()]
+    for tracker in trackers:
+        tracker.measure(LEVEL, UP)
+    read_until(source, lambda events: {sample.sensor for sample in events} == set(usual))
+    read_until(source, lambda _: "warning" not in source.status(), lambda: [each.poll() for each in trackers])
+    source.request(Needs())
+    assert "pelvis has no id" in source.status()["warning"]
 
 
 def test_a_still_tracker_is_held_while_it_answers_and_no_longer(network):
