@@ -4,20 +4,21 @@ import csv
 import logging
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.common.text import line_blocks, problem, shown
+from sparse_pose_ros.formats.common.text import LineBlock, line_blocks, problem, shown
 
 _ABSENT = {"", "na", "n/a", "#n/a", "null", "none"}
 _FILLER = re.compile(
     r'[\s,;|"]*$|\s*"?(//|#(?![A-Z][A-Z/0]+[!?,;\t]))'
 )  # But #VALUE! is a spreadsheet's error.
 _DECIMALS = re.compile(r"[.,](\d*)")
+_FEW = 0.02
 _log = logging.getLogger(__name__)
 
 
@@ -26,15 +27,32 @@ def is_filler(line: str) -> bool:
     return _FILLER.match(line) is not None
 
 
-def cells_of(line: str, separator: str) -> list[str]:
-    """The line's cells, unquoted and trimmed."""
+def cells_of(line: str, separator: str, width: int = 0) -> list[str]:
+    """The line's cells, unquoted and trimmed. A run of spaces is one separator if that makes `width` cells."""
+    if separator == " " and len(line.split()) == width:
+        line = " ".join(line.split())
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
+def forgive_few(first: InputError, bad: int, total: int) -> None:
+    """Warn that `bad` of `total` rows are left out, or refuse if they are many. `first` names one of them."""
+    if bad > max(_FEW * total, 1) or bad == total:
+        raise InputError(f"{first} {bad} of {total} rows are bad, too many to leave out.")
+    _log.warning("%s Bad rows are treated as gaps: %d of %d.", first, bad, total)
+
+
+class _TwoDecimalMarks(InputError):
+    """Unlike a garbled row, this puts every number of the file in doubt."""
+
+
 class RowParser:
-    """Reads the rows of one file, in order. It holds them to one decimal mark, as 1.234 may mean 1234."""
+    """Reads the rows of one file, in order. It holds them to one decimal mark, as 1.234 may mean 1234.
+
+    `codes` has a function for each column of text, which turns it into a number or raises InputError.
+    `headers` are lines to pass over, as where files were joined. If `forgiving`, a few bad rows come as NaN.
+    """
 
     def __init__(
         self,
@@ -43,26 +61,42 @@ class RowParser:
         columns: Sequence[str],
         wanted: Sequence[str],
         codes: Mapping[str, Callable[[str], float]],
+        *,
+        headers: Collection[str] = (),
+        forgiving: bool = False,
     ) -> None:
         self._path, self._separator, self._columns = path, separator, list(columns)
         self._wanted = [columns.index(name) for name in wanted]
         self._codes: dict[int | str, Callable[[str], float]]
         self._codes = {columns.index(name): code for name, code in codes.items()}
         self._decimal_mark: str | None = None
+        self._headers, self._forgiving = [self._cells(line.lower()) for line in headers], forgiving
+        self._first_bad: InputError | None = None
+        self._bad = 0
 
-    def blocks(self, header_line: int, *, squeeze: bool = False) -> Iterator[tuple[Array, Array]]:
-        """Line numbers and wanted cells of the rows below a line. `squeeze` makes any white space one."""
+    def blocks(
+        self, header_line: int, source: Iterable[LineBlock] | None = None, *, squeeze: bool = False
+    ) -> Iterator[tuple[Array, Array]]:
+        """Line numbers and wanted cells of the rows below a line, of `source` or else of the file.
+
+        `squeeze` makes any white space one.
+        """
         recent: list[str] = []
-        for first, lines, ended in line_blocks(self._path):
+        total = 0
+        for first, lines, ended in source or line_blocks(self._path):
             skipped = max(header_line + 1 - first, 0)
             lines = [" ".join(line.split()) for line in lines[skipped:]] if squeeze else lines[skipped:]
             if not lines:
                 continue
             if not ended and not is_filler(lines[0]) and self._is_cut_off(lines[0], recent):
                 _log.warning("%s, line %d: the last line is cut off, and was left out.", self._path, first)
-                return
+                continue
             recent = (recent + lines[-50:])[-50:]
-            yield self._parse(first + skipped, lines)
+            numbers, values = self._parse(first + skipped, lines)
+            total += len(numbers)
+            yield numbers, values
+        if self._first_bad:
+            forgive_few(self._first_bad, self._bad, total)
 
     def _parse(self, first: int, lines: list[str]) -> tuple[Array, Array]:
         """The numbers (N,) of those lines that are rows, counted from `first`, and their wanted cells."""
@@ -125,25 +159,29 @@ class RowParser:
         return values
 
     def _cells(self, line: str) -> list[str]:
-        if self._separator == " " and len(line.split()) == len(self._columns):
-            line = " ".join(line.split())
-        return cells_of(line, self._separator)
+        return cells_of(line, self._separator, len(self._columns))
 
     def _row(self, number: int, line: str) -> list[float] | None:
-        if is_filler(line):
+        if is_filler(line) or self._cells(line.lower()) in self._headers:
             return None
+        try:
+            cells = self._whole_cells(line)
+            return [self._value(index, cells[index]) for index in self._wanted]
+        except InputError as error:
+            if not self._forgiving or isinstance(error, _TwoDecimalMarks):
+                raise problem(self._path, number, str(error)) from None
+            self._first_bad = self._first_bad or problem(self._path, number, str(error))
+            self._bad += 1
+            return [math.nan] * len(self._wanted)
+
+    def _whole_cells(self, line: str) -> list[str]:
         cells, width = self._cells(line), len(self._columns)
-        if [cell.lower() for cell in cells[:width]] == self._columns:  # Files were joined.
-            return None
         if len(cells) < width or any(cells[width:]):
             cause = f"it has {len(cells)} cells where the header has {width}: {shown(line)}."
             if len(cells) > width and self._separator == ",":
                 cause += " With decimal commas, separate the cells by semicolons."
-            raise problem(self._path, number, cause)
-        try:
-            return [self._value(index, cells[index]) for index in self._wanted]
-        except InputError as error:
-            raise problem(self._path, number, str(error)) from None
+            raise InputError(cause)
+        return cells
 
     def _value(self, index: int, cell: str) -> float:
         if index in self._codes:
@@ -158,7 +196,7 @@ class RowParser:
             ) from None
         mark = "," if "," in cell else "." if "." in cell else self._decimal_mark
         if self._decimal_mark not in (None, mark):
-            raise InputError(
+            raise _TwoDecimalMarks(
                 f"{self._columns[index]} is {shown(cell)}, but earlier numbers have '{self._decimal_mark}' "
                 "in them. Save the file with one decimal mark and no thousands separators."
             )

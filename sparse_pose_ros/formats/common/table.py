@@ -1,127 +1,152 @@
 """Delimited text: finding the header, and reading the numbers under it in bounded memory."""
 
-import csv
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.formats.common.cells import RowParser, cells_of
-from sparse_pose_ros.formats.common.text import line_blocks, problem
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.common.cells import RowParser, cells_of, is_filler
+from sparse_pose_ros.formats.common.text import LineBlock, problem
 
 MAX_LINES_ABOVE_HEADER = 200
+_FIRST_LINES = 200
+"""Below the header, kept for a look at what the columns hold."""
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?(,.*)?|nan", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
-    """A file whose header has been found."""
+    """A file, or a sheet of one, whose header has been found."""
 
     path: Path
+    source: Callable[[], Iterator[LineBlock]]
+    """Gives all its lines."""
     preamble: tuple[str, ...]
     """The lines above the header."""
+    header: tuple[str, ...]
+    """The line of headings and any below it, such as one of units; none if the rows begin at once."""
+    first_lines: tuple[str, ...]
+    """Below the header."""
     separator: str
     columns: tuple[str, ...]
-    """In lower case."""
+    """The headings. Without a header they are the columns' numbers, counted from one."""
+    notes: tuple[str, ...] = ()
+    """Lines from elsewhere that say something about it."""
 
-    @property
-    def header_line(self) -> int:
-        """Counted from one."""
-        return len(self.preamble) + 1
+    def error(self, cause: str) -> InputError:
+        """The error for something wrong with the header."""
+        return problem(self.path, len(self.preamble) + 1, cause)
 
-    def has(self, *names: str) -> bool:
-        """Whether it has a group of columns. Having only some of them is an error."""
-        missing = [name for name in names if name not in self.columns]
-        if 0 < len(missing) < len(names):
-            cause = f"the column '{missing[0]}' is missing; {', '.join(names)} belong together."
-            raise problem(self.path, self.header_line, cause)
-        return not missing
+    def has(self, *headings: str) -> bool:
+        """Whether it has all these headings, which are given in lower case."""
+        return set(headings) <= {name.lower() for name in self.columns}
 
     def note(self, key: str) -> str | None:
         """The value of a line above the header such as `// Update Rate: 60.0Hz` or `DeviceTag:,left`."""
-        for line in self.preamble:
-            if match := re.match(rf'[\s/#",;]*{key}\s*:(.*)', line, re.IGNORECASE):
+        for line in self.preamble + self.notes:
+            if match := re.match(rf'[\s/#%",;]*(?:{key})\s*[:=](.*)', line, re.IGNORECASE):
                 return match[1].strip(' \t",;|') or None
         return None
 
+    def cells(self, line: str) -> list[str]:
+        """The cells of one of its lines."""
+        return cells_of(line, self.separator, len(self.columns))
+
+    def first_cells(self, column: str) -> list[str]:
+        """The column's cells in the first rows, but for empty ones."""
+        index = self.columns.index(column)
+        rows = (self.cells(line) for line in self.first_lines if line not in self.header)
+        return [row[index] for row in rows if len(row) >= len(self.columns) and row[index]]
+
     def blocks(
-        self, names: Sequence[str], codes: Mapping[str, Callable[[str], float]] | None = None
+        self, names: Sequence[str], codes: Mapping[str, Callable[[str], float]]
     ) -> Iterator[tuple[Array, Array]]:
         """Line numbers (N,) and the named columns (N, len(names)), a bounded number of rows at a time.
 
-        An empty cell is NaN. `codes` has a function for each column of text, which turns it into a number.
+        An empty cell is NaN, and so is all of a bad row, if there are only a few. `codes` has a function for
+        each column of text, which turns it into a number.
         """
-        for name in names:
-            if self.columns.count(name) > 1:
-                raise problem(self.path, self.header_line, f"the column '{name}' is there twice.")
-        parser = RowParser(self.path, self.separator, self.columns, names, codes or {})
-        return parser.blocks(self.header_line)
-
-    def read(self, groups: Mapping[str, Sequence[str]]) -> dict[str, Array]:
-        """Each group of columns as one array, and the rows' line numbers as `line`."""
-        columns = Columns(groups)
-        for lines, values in self.blocks(columns.names):
-            columns.extend(lines, values)
-        return self.taken(columns)
-
-    def taken(self, columns: "Columns") -> dict[str, Array]:
-        """The arrays of `columns`, unless one lacks a whole column, as after a slip in a spreadsheet."""
-        arrays = columns.take()
-        for key, names in columns.groups.items():
-            if len(names) > 1 and key in arrays and (empty := np.isnan(arrays[key]).all(axis=0)).any():
-                cause = f"the column '{names[int(empty.argmax())]}' has no values, unlike those beside it."
-                raise problem(self.path, self.header_line, cause)
-        return arrays
+        parser = RowParser(
+            self.path, self.separator, self.columns, names, codes, headers=self.header, forgiving=True
+        )
+        return parser.blocks(len(self.preamble) + len(self.header), self.source())
 
 
-class Columns:
-    """Groups of columns that grow in place, so that reading needs no second copy of the data."""
-
-    def __init__(self, groups: Mapping[str, Sequence[str]]) -> None:
-        self.groups = groups
-        self.names = [name for names in groups.values() for name in names]
-        self._widths = {key: len(names) for key, names in groups.items()}
-        self._bytes = {key: bytearray() for key in (*groups, "line")}
-
-    def extend(self, lines: Array, values: Array) -> None:
-        """Add rows (N, len(names)) with their line numbers."""
-        self._bytes["line"] += lines.astype(float).tobytes()
-        start = 0
-        for key, width in self._widths.items():
-            self._bytes[key] += values[:, start : start + width].tobytes()
-            start += width
-
-    def take(self) -> dict[str, Array]:
-        """Hand over the arrays: (N,) for a single column, else (N, width). Empty groups are left out."""
-        arrays = {}
-        while self._bytes:
-            key, data = self._bytes.popitem()
-            width = self._widths.get(key, 1)
-            values = np.frombuffer(data).reshape((-1,) if width == 1 else (-1, width))
-            if width == 1 or not np.isnan(values).all():
-                arrays[key] = values
-        return arrays
+def is_number(cell: str) -> bool:
+    """Whether a cell holds a number, with either decimal mark, or several with commas between them."""
+    return _NUMBER.fullmatch(cell) is not None
 
 
-def find_table(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Table | None:
-    """The table under the first line that `is_header` accepts, with whichever separator makes it do so."""
-    lines = (line for _, block, _ in line_blocks(path) for line in block)
-    above: list[str] = []
-    for line in islice(lines, MAX_LINES_ABOVE_HEADER + 1):
-        for separator in _SEPARATORS:
-            try:
-                names = [name.lower() for name in cells_of(line.lstrip("#"), separator)]
-            except csv.Error:
-                continue
-            if separator == " ":
-                names = list(filter(None, names))
-            while names and not names[-1]:
-                names.pop()
-            if len(names) > 1 and is_header(names):
-                return Table(path, tuple(above), separator, tuple(names))
-        above.append(line)
+def find_table(
+    path: Path, source: Callable[[], Iterator[LineBlock]], is_header: Callable[[Sequence[str]], bool]
+) -> Table | None:
+    """The table under the first line that `is_header` accepts; failing that, the first rows of numbers.
+
+    A line that fits the rows below it is preferred, so that a remark on the columns is not taken for them.
+    """
+    every_line = (line for _, block, _ in source() for line in block)
+    lines = list(islice(every_line, MAX_LINES_ABOVE_HEADER + _FIRST_LINES))
+
+    def table(at: int, separator: str, columns: Sequence[str], header_lines: int) -> Table:
+        below = at + header_lines
+        first = [line for line in lines[below : below + _FIRST_LINES] if not is_filler(line)]
+        preamble, header = tuple(lines[:at]), tuple(lines[at:below])
+        return Table(path, source, preamble, header, tuple(first), separator, tuple(columns))
+
+    def headed(at: int, separator: str) -> Table:
+        columns = _headings(lines[at], separator)
+        units = at + 1 < len(lines) and _is_units(lines[at + 1], separator, len(columns))
+        return table(at, separator, columns, 2 if units else 1)
+
+    places = [(at, each) for at in range(min(len(lines), MAX_LINES_ABOVE_HEADER + 1)) for each in _SEPARATORS]
+    unfit = None
+    for at, separator in places:
+        if len(headings := _headings(lines[at], separator)) > 1 and is_header(headings):
+            if _fits_its_rows(found := headed(at, separator)):
+                return found
+            unfit = unfit or (found if separator != " " or not found.first_lines else None)
+    if unfit:
+        return unfit
+    for at, separator in places:
+        if _is_row(cells := _headings(lines[at], separator)) and not is_filler(lines[at]):
+            for above in range(max(at - 2, 0), at):
+                if _fits_its_rows(found := headed(above, separator)):
+                    return found
+            numbers = [str(index + 1) for index in range(len(cells))]
+            return table(at, separator, numbers, 0)
     return None
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _headings(line: str, separator: str) -> list[str]:
+    cells = cells_of(line.lstrip("#"), separator)
+    return list(filter(None, cells)) if separator == " " else _trimmed(cells)
+
+
+def _is_row(cells: list[str]) -> bool:
+    filled = list(filter(None, cells))
+    return sum(map(is_number, filled)) >= max(len(filled) / 2, 4)
+
+
+def _is_units(line: str, separator: str, width: int) -> bool:
+    """Whether the line below the headings has a few words, and no number, in as many cells."""
+    cells = cells_of(line, separator, width)
+    words = [cell for cell in cells if cell]
+    return (
+        len(words) > 0 and len(cells) > width / 2 and not any(map(is_number, words)) and not is_filler(line)
+    )
+
+
+def _fits_its_rows(table: Table) -> bool:
+    for line in table.first_lines[:5]:
+        cells = table.cells(line)
+        if len(_trimmed(cells)) <= len(table.columns) <= len(cells) and sum(map(is_number, cells)) > 1:
+            return True
+    return False

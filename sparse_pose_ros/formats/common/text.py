@@ -1,6 +1,10 @@
-"""The one place where users' text files are decoded, trimmed and cut into lines."""
+"""The one place where users' text files are unpacked, decoded, trimmed and cut into lines."""
 
 import codecs
+import gzip
+import io
+import logging
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +15,11 @@ MAX_LINE = 2**16
 UNDECODED = "\ufffd"
 """Stands for a byte of a legacy code page. It is harmless in a title or a comment, and refused in a value."""
 
+LineBlock = tuple[int, list[str], bool]
+"""A run of lines: its first line's number, the lines, and whether the last of them has a line ending."""
+
 _BLOCK = 2**18
+_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,9 +27,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive, such as an Excel workbook or an .npz file. Unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"PK\x03\x04": "a zip archive, such as an Excel workbook or an .npz file. Unpack it, or save it as text",
+    b"\xd0\xcf\x11\xe0": "an old Office document. Save it as CSV",
+    _GZIP: "compressed twice. Unpack it first",
+    b"\x89HDF": "an HDF5 file. Export it as CSV",
     b"{\\rtf": "rich text. Save it as plain text",
 }
 _PLAIN = {
@@ -31,6 +40,7 @@ _PLAIN = {
     **dict.fromkeys(range(0xDC80, 0xDD00), UNDECODED),
     0xDCA0: " ",  # The no-break space of the Windows code pages.
 }
+_log = logging.getLogger(__name__)
 
 
 def problem(path: Path, line: int, cause: str) -> InputError:
@@ -54,8 +64,25 @@ def first_bytes(path: Path, count: int = 512) -> bytes:
         raise unreadable(path, error) from error
 
 
-def _encoding(path: Path) -> str:
-    start = first_bytes(path)
+def unpacked_name(path: Path) -> Path:
+    """The path without a last suffix `.gz`."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+class _Gzip(gzip.GzipFile):
+    """Ends where its data does, even if the writer was killed before it could close the file."""
+
+    cut_off = False
+
+    def read1(self, size: int = -1) -> bytes:
+        try:
+            return super().read1(size)
+        except EOFError:
+            self.cut_off = True
+            return b""
+
+
+def _encoding(path: Path, start: bytes) -> str:
     for mark, what in _NOT_TEXT.items():
         if start.startswith(mark):
             raise InputError(f"{path} is {what}.")
@@ -73,22 +100,23 @@ def _encoding(path: Path) -> str:
 def text_blocks(path: Path) -> Iterator[str]:
     """The text in pieces of bounded size, with every line ending as a newline and no invisible marks."""
     try:
-        encoding = _encoding(path)
-        with path.open(
-            encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace"
-        ) as file:
+        with _Gzip(path) if first_bytes(path).startswith(_GZIP) else path.open("rb") as binary:
+            encoding = _encoding(path, binary.read1(512))
+            binary.seek(0)
+            file = io.TextIOWrapper(binary, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
             while block := file.read(_BLOCK):
                 plain = block.isascii() and "\0" not in block and "\x1a" not in block
                 yield block if plain else block.translate(_PLAIN)
+            if isinstance(binary, _Gzip) and binary.cut_off:
+                _log.warning("%s is cut off. It was read as far as it goes.", path)
     except OSError as error:
         raise unreadable(path, error) from error
+    except zlib.error as error:
+        raise InputError(f"Cannot unpack {path}: {error}.") from error
 
 
-def line_blocks(path: Path) -> Iterator[tuple[int, list[str], bool]]:
-    """Runs of lines, each with its first line's number and whether its last line has a line ending.
-
-    A last line without one comes as a run of its own, since it may have been cut off.
-    """
+def line_blocks(path: Path) -> Iterator[LineBlock]:
+    """All lines. A last line without a line ending comes as a run of its own, since it may be cut off."""
     number, rest = 1, ""
     for block in text_blocks(path):
         lines = (rest + block).split("\n")

@@ -14,7 +14,7 @@ from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.common.table import Columns
+from sparse_pose_ros.formats.common.columns import Columns
 
 IMU, MAGNETIC_FIELD = "sensor_msgs/msg/Imu", "sensor_msgs/msg/MagneticField"
 POSE_ARRAY = "geometry_msgs/msg/PoseArray"

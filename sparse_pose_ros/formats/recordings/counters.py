@@ -19,11 +19,15 @@ _log = logging.getLogger(__name__)
 
 def unwrapped(path: Path, name: str, counts: Array, lines: Array, period: float) -> Array:
     """A counter that wraps at `period`, made to run on. Neighbouring rows differ by under half of it."""
-    if not (whole := np.isfinite(counts) & (counts == np.round(counts))).all():
-        at = whole.argmin()
-        cause = "is empty" if np.isnan(counts[at]) else f"is {counts[at]:g}, not a whole number"
-        raise problem(path, int(lines[at]), f"{name} {cause}. Save the file without thousands separators.")
-    return np.unwrap(counts, period=period) if np.ptp(counts) < period else counts
+    known = ~np.isnan(counts)
+    if (odd := known & ~(np.isfinite(counts) & (counts == np.round(counts)))).any():
+        cause = (
+            f"{name} is {counts[odd][0]:g}, not a whole number. Save the file without thousands separators."
+        )
+        raise problem(path, int(lines[odd][0]), cause)
+    if np.ptp(counts[known]) < period:
+        counts[known] = np.unwrap(counts[known], period=period)
+    return counts
 
 
 def undo_wraps_between(tracks: dict[str, Track], period: float) -> None:
@@ -52,9 +56,8 @@ def on_one_clock(path: Path, tracks: dict[str, Track], advice: str) -> None:
             )
 
 
-def from_zero(tracks: dict[str, Track]) -> dict[str, Track]:
-    """The tracks, with the earliest sample at time zero."""
+def from_zero(tracks: dict[str, Track]) -> None:
+    """Shift the tracks so that the earliest sample is at time zero."""
     zero = min(track.time[0] for track in tracks.values())
     for track in tracks.values():
         track.time = track.time - zero
-    return tracks

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.sensor_names import sensor_within
+from sparse_pose_ros.formats.sensor_names import sensor_within, squashed
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SITES
 
@@ -63,6 +63,7 @@ def one_match(path: Path, devices: Sequence[Device], key: str, sensor: str, text
     found = found or [
         each for each in devices if any(name.casefold().endswith(ending) for name in each.names)
     ]
+    found = found or [each for each in devices if squashed(text) in map(squashed, each.ids + each.names)]
     if len(found) != 1:
         count, listed = (len(found), found) if found else ("none", devices)
         raise InputError(f"{path}: the {key} '{text}' of {sensor} matches {count} of: {_labels(listed)}.")

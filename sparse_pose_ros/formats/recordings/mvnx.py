@@ -1,5 +1,6 @@
-"""The trackers' own data in an MVNX. For MVN's solved body, see mvnx_segments.py."""
+"""An MVNX as a recording: the trackers' own data, and where MVN itself put their bones."""
 
+import logging
 import re
 from itertools import chain
 from pathlib import Path
@@ -7,13 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.common.table import Columns
+from sparse_pose_ros.formats.common.columns import Columns
 from sparse_pose_ros.formats.common.text import text_blocks
 from sparse_pose_ros.formats.recordings.devices import Device, assign
 from sparse_pose_ros.formats.recordings.mvnx_document import MvnxDocument
+from sparse_pose_ros.formats.recordings.mvnx_segments import read_mvnx_segments
 from sparse_pose_ros.formats.recordings.tracks import specific_force, track_from
-from sparse_pose_ros.sensing.samples import Recording
+from sparse_pose_ros.formats.sensor_names import canonical_sensor
+from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.sites import SITES
 
 _SIGNALS = {
     "sensororientation": "orientation",
@@ -24,6 +28,7 @@ _SIGNALS = {
 }
 """Since 2018, MVN exports free acceleration in the world's axes instead of acceleration and gyro."""
 _WIDTHS = {element: 4 if signal == "orientation" else 3 for element, signal in _SIGNALS.items()}
+_log = logging.getLogger(__name__)
 
 
 def is_xml(path: Path) -> bool:
@@ -32,26 +37,58 @@ def is_xml(path: Path) -> bool:
 
 
 def read_mvnx(path: Path, setup: Setup) -> Recording:
-    """The trackers' tracks, read as a stream."""
-    tracks = {}
-    for sensor, columns in _columns(path, setup).items():
+    """The trackers' tracks, read as a stream. In a file without any, the bones stand in for them."""
+    tracks, document = {}, MvnxDocument(path, "sensor", _WIDTHS)
+    for sensor, columns in _columns(path, document, setup).items():
         rows = columns.take()
         free = rows.pop("free", None)
         if "acceleration" not in rows and "orientation" in rows and free is not None:
             rows["acceleration"] = specific_force(rows["orientation"], free)
         if "acceleration" in rows or "orientation" in rows:
             tracks[sensor] = track_from(path, sensor, rows)
+    if document.cut_off:
+        _log.warning("%s is cut off. Its whole frames were read.", path)
+    bones = _bones(path)
+    if bones and not tracks:
+        _log.warning("%s has no sensor data, so the segments that MVN solved for stand in for sensors.", path)
+        return Recording(dict(bones), bones=bones)
     if not tracks:
         raise InputError(
             f"{path} has no frames of sensor data. Export it with Sensor Orientation and "
             "Sensor Free Acceleration."
         )
-    return Recording(tracks)
+    return Recording(
+        tracks,
+        bones={
+            name: bones[name]
+            for name, track in tracks.items()
+            if name in bones and np.array_equal(bones[name].time, track.time)
+        },
+    )
 
 
-def _columns(path: Path, setup: Setup) -> dict[str, Columns]:
+def _bones(path: Path) -> dict[str, Track]:
+    """By the sensor that each would carry; none if the file has no solved body that can be read."""
+    try:
+        segments = read_mvnx_segments(path)
+    except InputError:
+        return {}
+    labels = {canonical_sensor(label): label for label in segments.labels}
+    frames = np.arange(1.0, len(segments.time) + 1)
+    return {
+        name: track_from(
+            path,
+            name,
+            {"time": segments.time, "line": frames, "orientation": segments.bone(labels[name])},
+            "frame",
+        )
+        for name in SITES
+        if name in labels
+    }
+
+
+def _columns(path: Path, document: MvnxDocument, setup: Setup) -> dict[str, Columns]:
     """Each sensor's rows, with the signals that the first frame has."""
-    document = MvnxDocument(path, "sensor", _WIDTHS)
     frames = (frame for frame in document.frames() if frame.type == "normal")
     if (first := next(frames, None)) is None:
         return {}

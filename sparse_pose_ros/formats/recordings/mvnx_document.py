@@ -1,6 +1,5 @@
 """MVNX, the XML export of Xsens MVN, as a stream of frames."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +16,6 @@ MAX_PARTS = 128
 MAX_DEPTH = 32
 _MAX_MARKUP = 2**22
 """Characters without a tag's end."""
-_log = logging.getLogger(__name__)
 
 
 class MvnxFrame(NamedTuple):
@@ -41,6 +39,8 @@ class MvnxDocument:
     def __init__(self, path: Path, part: str, widths: Mapping[str, int]) -> None:
         self.labels: list[str] = []
         """Of the parts, in the file's order. They are known before the first frame."""
+        self.cut_off = False
+        """Known after the last frame."""
         self._path, self._part, self._widths = path, part, widths
         self._parser = expat.ParserCreate()
         self._parser.buffer_text = True
@@ -68,8 +68,7 @@ class MvnxDocument:
                 raise self._error(f"a tag or a text is longer than the limit of {_MAX_MARKUP} characters.")
             yield from self._finished
             self._finished = []
-        if self._open:
-            _log.warning("%s is cut off. Its whole frames were read.", self._path)
+        self.cut_off = bool(self._open)
 
     def _error(self, cause: str) -> InputError:
         return problem(self._path, self._parser.CurrentLineNumber, cause)

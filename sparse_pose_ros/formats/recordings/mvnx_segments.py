@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion, quaternion_from_matrix
+from sparse_pose_ros.body.skeleton import ROS_FROM_SMPL
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.mvnx_document import MvnxDocument
 
@@ -27,6 +28,11 @@ class Segments:
     """(T, S, 3) metres, of each segment's origin."""
     rest_position: Array | None
     """(S, 3) the same in the file's `identity` frame, or else in its `tpose` frame."""
+
+    def bone(self, label: str) -> Array:
+        """(T, 4) world_from_bone of one segment, for a bone with SMPL's axes."""
+        world_from_segment = matrix_from_quaternion(self.orientation[:, self.labels.index(label)])
+        return quaternion_from_matrix(world_from_segment @ ROS_FROM_SMPL)
 
 
 def read_mvnx_segments(path: Path) -> Segments:

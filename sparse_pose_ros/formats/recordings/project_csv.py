@@ -2,23 +2,19 @@
 
 import os
 import threading
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import JOINTS
-from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
-from sparse_pose_ros.formats.common.table import Columns, Table
-from sparse_pose_ros.formats.common.text import problem
-from sparse_pose_ros.formats.recordings.tracks import track_from
-from sparse_pose_ros.formats.sensor_names import canonical_sensor
+from sparse_pose_ros.formats.common.table import Table
+from sparse_pose_ros.formats.recordings.tables.dialect import Dialect
+from sparse_pose_ros.formats.recordings.tables.labels import KEYPOINT_LABELS
 from sparse_pose_ros.sensing.samples import Keypoints, Recording, Sample, Track
-from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sensing.sites import SITES
 
 _SIGNALS = {
     "orientation": ("qw", "qx", "qy", "qz"),
@@ -28,62 +24,18 @@ _SIGNALS = {
 }
 COLUMNS = ("time", "sensor", *(name for names in _SIGNALS.values() for name in names))
 _POSITION = ("px", "py", "pz")
-_KEYPOINTS = tuple(f"keypoint/{joint}" for joint in JOINTS)
-_LABELS = (*_KEYPOINTS, *SITES)
 _SYNC_PERIOD = 0.5
 _SECONDS_AT_A_TIME = 10.0
 
 
-def is_header(names: Sequence[str]) -> bool:
-    """Loose enough that a header with misspelt columns is still found, and they can be named."""
-    return len({*names} & {*COLUMNS}) >= max(len(list(filter(None, names))) / 2, 2)
+class ProjectCsv(Dialect):
+    """It is read like any table, but has precedence over the others in its folder."""
 
+    name = "the project's CSV"
+    precedence = 1
 
-def read_project_csv(table: Table, setup: Setup) -> Recording:
-    """The tracks and keypoints in a file."""
-    for name in table.columns:
-        if name and name not in COLUMNS + _POSITION:
-            raise problem(
-                table.path, table.header_line, str(unknown_name("column", name, COLUMNS + _POSITION))
-            )
-    for name in ("time", "sensor"):
-        if not table.has(name):
-            raise problem(table.path, table.header_line, f"the column '{name}' is missing.")
-    groups = {"time": ("time",), **{key: names for key, names in _SIGNALS.items() if table.has(*names)}}
-    position = _POSITION if table.has(*_POSITION) else ()
-    ids = {settings.id.casefold(): name for name, settings in setup.sensors.items() if settings.id}
-
-    @lru_cache(maxsize=256)
-    def code(label: str) -> float:
-        text = label.strip().casefold()
-        name = ids.get(text) or canonical_sensor(text) or text
-        if name not in _LABELS:
-            raise unknown_name("sensor", label[:40], _KEYPOINTS if text.startswith("keypoint") else SITES)
-        if name in _KEYPOINTS and not position:
-            raise InputError(f"a keypoint needs the columns {', '.join(_POSITION)}.")
-        return _LABELS.index(name)
-
-    sensors: dict[str, Columns] = {}
-    points = Columns({"joint": ("sensor",), "time": ("time",), "position": _POSITION})
-    for lines, values in table.blocks(["sensor", *Columns(groups).names, *position], {"sensor": code}):
-        if (rows := values[:, 0] < len(_KEYPOINTS)).any():
-            points.extend(lines[rows], values[rows][:, [0, 1, -3, -2, -1]])
-        for label in np.unique(values[~rows, 0]):
-            rows = values[:, 0] == label
-            sensors.setdefault(_LABELS[int(label)], Columns(groups)).extend(lines[rows], values[rows, 1:])
-    tracks = {
-        name: track_from(table.path, name, table.taken(sensors[name])) for name in SITES if name in sensors
-    }
-    return Recording(tracks, _keypoints(table.path, points.take()))
-
-
-def _keypoints(path: Path, rows: dict[str, Array]) -> list[Keypoints]:
-    if not (timed := np.isfinite(rows["time"])).all():
-        raise problem(path, int(rows["line"][~timed][0]), "the row has no time.")
-    times, instant = np.unique(rows["time"], return_inverse=True)
-    positions = np.full((len(times), len(JOINTS), 3), np.nan)
-    positions[instant, rows["joint"].astype(int)] = rows.get("position", np.nan)
-    return [Keypoints(float(time), each) for time, each in zip(times, positions, strict=True)]
+    def recognises(self, table: Table) -> bool:
+        return table.has("time", "sensor")
 
 
 def _cells(values: Array | None, count: int, width: int) -> list[str]:
@@ -115,7 +67,8 @@ def _keypoint_lines(keypoints: Keypoints) -> list[tuple[float, str]]:
     time, cells = float(keypoints.time), _cells(keypoints.positions, len(JOINTS), 3)
     seen = np.flatnonzero(~np.isnan(keypoints.positions).all(axis=1)).tolist() or [0]
     return [
-        (time, f"{time!r},{_KEYPOINTS[joint]}{',' * (len(COLUMNS) - 2)}{cells[joint]}\n") for joint in seen
+        (time, f"{time!r},{KEYPOINT_LABELS[joint]}{',' * (len(COLUMNS) - 2)}{cells[joint]}\n")
+        for joint in seen
     ]
 
 

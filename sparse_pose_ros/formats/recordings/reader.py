@@ -6,15 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.common.text import first_bytes, unreadable
+from sparse_pose_ros.formats.common.text import first_bytes, unpacked_name, unreadable
+from sparse_pose_ros.formats.common.workbook import is_workbook
 from sparse_pose_ros.formats.recordings.mvnx import is_xml, read_mvnx
-from sparse_pose_ros.formats.recordings.text_recording import read_text_recording
+from sparse_pose_ros.formats.recordings.tables.reader import read_tables
 from sparse_pose_ros.sensing.placeholders import without_placeholders
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
 
 _BAG_MARKS = {b"\x89MCAP": "mcap", b"SQLite format 3": "sqlite", b"#ROSBAG V": "ros1"}
 _WHOLE_RECORDINGS = (".mcap", ".db3", ".bag", ".mvnx")
+_TABLES = (".csv", ".txt")
 _log = logging.getLogger(__name__)
 
 
@@ -46,9 +48,9 @@ def _read(path: Path, setup: Setup) -> Recording:
         from sparse_pose_ros.formats.recordings.bag import read_bag  # Only bags pay for importing rosbags.
 
         return read_bag(path, kind, setup)
-    if not path.is_dir() and is_xml(path):
+    if not path.is_dir() and not is_workbook(path) and is_xml(path):
         return read_mvnx(path, setup)
-    return read_text_recording(path, setup)
+    return read_tables(path, setup)
 
 
 def _bag_kind(path: Path) -> str | None:
@@ -70,8 +72,8 @@ def _recording_in(path: Path) -> Path:
     if not path.is_dir() or _bag_kind(path):
         return path
     files = [file for file in path.iterdir() if not file.name.startswith(".")]
-    whole = sorted(file for file in files if file.suffix.lower() in _WHOLE_RECORDINGS)
-    if not whole or any(file.suffix.lower() in (".csv", ".txt") or file.is_dir() for file in files):
+    whole = sorted(file for file in files if unpacked_name(file).suffix.lower() in _WHOLE_RECORDINGS)
+    if not whole or any(unpacked_name(file).suffix.lower() in _TABLES or file.is_dir() for file in files):
         return path
     if len(whole) > 1:
         raise InputError(

@@ -8,14 +8,19 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, inverse, matrix_from_quaternion, rotate
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.common.cells import forgive_few
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
 
 SIGNALS = ("orientation", "acceleration", "angular_velocity", "magnetic_field")
 MAX_HOURS = 48
 MIN_RATE, MAX_RATE = 2.0, 10_000.0
 """Samples a second."""
+ENOUGH_TO_JUDGE = 10
+"""Samples from which a rate is judged."""
 
-_ENOUGH_TO_JUDGE = 10
+Rows = dict[str, Array]
+"""One sensor's numbers by name: (N,) for a `time` or a `line`, and (N, K) for a signal."""
+
 _STRETCH = 25
 """Rows in rising time that are taken for a stretch of recording rather than for chance."""
 _log = logging.getLogger(__name__)
@@ -35,25 +40,45 @@ class _Places(NamedTuple):
         return InputError(f"{self.path}, {self.name(row)}: {cause}")
 
 
-def track_from(path: Path, sensor: str, rows: dict[str, Array], unit: str = "line") -> Track:
-    """Sort and check rows that have a `time` in seconds, a `line` each, and any of SIGNALS.
+def track_from(path: Path, sensor: str, rows: Rows, unit: str = "line") -> Track:
+    """The track of rows that have any of SIGNALS; see `in_time_order`."""
+    rows = in_time_order(path, sensor, rows, unit)
+    return Track(rows["time"], *map(rows.get, SIGNALS))
 
-    Repeated rows are dropped, and rows that give different signals for one instant are joined. `unit` is
-    what messages call a row.
+
+def in_time_order(path: Path, sensor: str, rows: Rows, unit: str = "line") -> Rows:
+    """Sort and check, in place, rows that have a `time` in seconds and a `line` each.
+
+    Repeated rows are dropped, as are a few whose time is missing or absurd. Rows that give different signals
+    for one instant are joined. `unit` is what messages call a row.
     """
-    time, places = rows["time"], _Places(path, unit, rows["line"])
-    signals = {name: rows.pop(name) for name in SIGNALS if name in rows}
-    if not len(time):
+    if not len(rows["time"]):
         raise InputError(f"{path} has no samples of {sensor}.")
-    if not np.isfinite(time).all():
-        raise places.error(np.isfinite(time).argmin(), "the row has no time.")
-    if (np.diff(time) <= 0).any():
-        kept = _in_order(places, sensor, time, signals)
-        time, places = time[kept], places._replace(numbers=places.numbers[kept])
-        for name, values in signals.items():
-            signals[name] = values[kept]
-    _check_clock(places, sensor, time)
-    return Track(time, **signals)
+    if not np.ptp(rows["time"]) <= MAX_HOURS * 3600:
+        _drop_strays(_Places(path, unit, rows["line"]), sensor, rows)
+    if (np.diff(rows["time"]) <= 0).any():
+        signals = {name: values for name, values in rows.items() if values.ndim == 2}
+        keep_only(rows, _in_order(_Places(path, unit, rows["line"]), sensor, rows["time"], signals))
+    _check_clock(_Places(path, unit, rows["line"]), sensor, rows["time"])
+    return rows
+
+
+def keep_only(rows: Rows, index: Array) -> None:
+    """Replace one array at a time by a selection of its rows, which needs little spare memory."""
+    for name, values in rows.items():
+        rows[name] = values[index]
+
+
+def _drop_strays(places: _Places, sensor: str, rows: Rows) -> None:
+    time = rows["time"]
+    known = time[np.isfinite(time)]
+    stray = ~(np.abs(time - (np.median(known) if len(known) else 0)) <= MAX_HOURS * 3600)
+    if stray.any():
+        row = stray.argmax()
+        cause = f"{sensor} spans more than the limit of {MAX_HOURS} hours, with the time {time[row]:.15g} s."
+        first = places.error(row, "the row has no time." if np.isnan(time[row]) else cause)
+        forgive_few(first, int(stray.sum()), len(time))
+        keep_only(rows, ~stray)
 
 
 def _in_order(places: _Places, sensor: str, time: Array, signals: dict[str, Array]) -> Array:
@@ -100,16 +125,16 @@ def _check_one_take(places: _Places, sensor: str, time: Array, order: Array) -> 
 def _check_clock(places: _Places, sensor: str, time: Array) -> None:
     steps = np.diff(time)
     span = time[-1] - time[0]
-    if len(time) >= _ENOUGH_TO_JUDGE:
+    if len(time) >= ENOUGH_TO_JUDGE:
         if (step := np.median(steps)) > 1 / MIN_RATE:
             raise InputError(
                 f"{places.path}: the samples of {sensor} are {step:.4g} s apart, under the limit of "
-                f"{MIN_RATE:g} Hz. Is the time in milliseconds, or a frame number? It must be in seconds."
+                f"{MIN_RATE:g} Hz. Is the time in the unit that it claims?"
             )
         if (rate := len(steps) / span) > MAX_RATE:
             raise InputError(
                 f"{places.path}: {sensor} has {rate:.3g} samples a second, over the limit of {MAX_RATE:g}. "
-                "The time must be in seconds."
+                "Is the time in days or minutes? It must be in s, ms, µs or ns."
             )
     if span > MAX_HOURS * 3600:
         at = steps.argmax()
@@ -128,6 +153,8 @@ def specific_force(orientation: Array, free_acceleration: Array) -> Array:
 
 def resampled(time: Array, values: Array, at: Array, reach: float = 0.25) -> Array:
     """`values` (N, K) interpolated to the times `at`; NaN where no sample is within `reach` seconds."""
+    if np.array_equal(time, at):
+        return values
     result = np.stack([np.interp(at, time, column) for column in values.T], axis=1)
     result[np.searchsorted(time, at - reach) == np.searchsorted(time, at + reach)] = np.nan
     return result

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from support.recordings import rotation_of
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.mvnx_segments import read_mvnx_segments
+from sparse_pose_ros.formats.recordings.reader import read_recording
 
 MVNX = """<mvnx version="4"><subject label="A" frameRate="60">
 <segments><segment label="Pelvis" id="1"/><segment label="L5" id="2"/></segments>
@@ -32,3 +34,14 @@ def test_positions_may_be_absent_but_not_orientations(tmp_path):
     assert segments.position is segments.rest_position is None
     with pytest.raises(InputError, match="no frames of MVN's solved body"):
         read(tmp_path, MVNX.replace("orientation", "sensorOrientation"))
+
+
+@pytest.mark.parametrize("sensor", ["", "<sensorOrientation>0.6 0.8 0 0</sensorOrientation>"])
+def test_a_recording_has_the_bones_in_smpls_axes_and_they_stand_in_for_absent_sensors(tmp_path, sensor):
+    (tmp_path / "take.mvnx").write_text(MVNX.replace("</frame>", f"{sensor}</frame>"))
+    recording = read_recording(tmp_path / "take.mvnx")
+    track, bone = recording.tracks["pelvis"], recording.bones["pelvis"]
+    left_up_forward = rotation_of(bone)[0].apply(np.eye(3))
+    np.testing.assert_allclose(left_up_forward, [[0, 1, 0], [0, 0, 1], [1, 0, 0]], atol=1e-9)
+    np.testing.assert_array_equal(track.time, bone.time)
+    np.testing.assert_allclose(track.orientation, [[0.6, 0.8, 0, 0]] * 2 if sensor else bone.orientation)

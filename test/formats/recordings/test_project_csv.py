@@ -1,3 +1,4 @@
+import gzip
 import random
 import re
 import signal
@@ -90,6 +91,11 @@ SAME = {
     "no last newline": str.rstrip,
     "cut off": lambda text: text + "2.0,pelvis,0.5,0.",
     "cut off in the last number": lambda text: text + "2.0,pelvis" + ",0.5" * 13,
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "gzip that was never closed": lambda text: gzip.compress(text.encode())[:-8],
+    "a remark on the columns": lambda text: "# ax, ay, az\nGiven are time sensor ax ay az\n" + text,
+    "milliseconds": times(lambda time: time * 1e3),
+    "microseconds": times(lambda time: time * 1e6),
     "zeros after a crash": lambda text: text + "\0" * 5000,
 }
 
@@ -106,24 +112,19 @@ def test_files_as_people_save_them_read_like_the_clean_one(path, change):
 
 
 REFUSED = {
-    r"line 1: Unknown column 'qww'. Did you mean 'qw'": cell(1, 2, "qww"),
+    r"(?s)line 1: the column 'qw' is missing.*\"qww\": ignore": cell(1, 2, "qww"),
     r"line 1: the column 'az' is missing": cells(lambda row: row[:8] + row[9:]),
     r"line 1: the column 'time' is missing": cells(lambda row: row[1:]),
     r"line 1: the column 'ax' is there twice": cells(lambda row: [*row, row[6]]),
-    r"line 40: Unknown sensor 'pelvs'. Did you mean 'pelvis'": cell(40, 1, "pelvs"),
-    r"line 41: ax is '#VALUE!'": cell(41, 6, "#VALUE!"),
-    r"line 41: time is '#DIV/0!'": cell(41, 0, "#DIV/0!"),
+    r"line 2: Unknown sensor 'pelvs'. Did you mean 'pelvis'": lambda text: text.replace("pelvis", "pelvs"),
     r"the column 'mz' has no values": rows(lambda lines: [line.rpartition(",")[0] + "," for line in lines]),
-    r"line 42: the row has no time": cell(42, 0, ""),
-    r"line 43: it has 16 cells where the header has 15.*semicolons": cell(43, 6, "9,81"),
-    r"line 44: it has 3 cells": rows(lambda lines: [*lines[:42], "0.3,pelvis,1", *lines[42:]]),
     r"line 200: ax is '1.234'.*one decimal mark": lambda text: european(cell(200, 6, "@")(text)).replace(
         "@", "1.234"
     ),
     r"same time, 0 s.*never set": times(lambda time: 0.0),
-    r"milliseconds": times(lambda time: time * 1000),
+    r"rises by 1 a sample, which does not tell its unit": times(lambda time: round(time * 60)),
     r"samples a second": times(lambda time: time / 86400),
-    r"line 2: pelvis spans more than the limit of 48 hours": times(lambda time: time and time + 1.7e9),
+    r"pelvis spans more than the limit of 48 hours": times(lambda time: time + 1.7e9 * (time > 0.5)),
     r"line 243: the time of pelvis goes back": lambda text: text + times(lambda time: time + 0.004)(text),
     r"line 2: it is longer than the limit": cell(2, 3, "1" * 70_000),
     r"a header but no samples": rows(lambda lines: []),
@@ -138,6 +139,35 @@ REFUSED = {
 def test_what_is_wrong_or_ambiguous_is_named(path, cause):
     path.write_text(REFUSED[cause](path.read_text()))
     with pytest.raises(InputError, match=cause):
+        read_recording(path)
+
+
+BAD_ROWS = {
+    r"Unknown sensor 'pelvs'. Did you mean 'pelvis'": lambda line: cell(line, 1, "pelvs"),
+    r"ax is '#VALUE!'": lambda line: cell(line, 6, "#VALUE!"),
+    r"time is '#DIV/0!'": lambda line: cell(line, 0, "#DIV/0!"),
+    r"the row has no time": lambda line: cell(line, 0, ""),
+    r"pelvis spans more than the limit of 48 hours": lambda line: cell(line, 0, f"{line}000000.0"),
+    r"it has 16 cells where the header has 15.*semicolons": lambda line: cell(line, 6, "9,81"),
+    r"it has 3 cells": lambda line: rows(
+        lambda lines: [*lines[: line - 2], "0.3,pelvis,1", *lines[line - 1 :]]
+    ),
+}
+
+
+@pytest.mark.usefixtures("_blocks")
+@pytest.mark.parametrize("cause", BAD_ROWS)
+def test_a_few_bad_rows_are_gaps_with_one_warning_and_many_refuse(path, caplog, cause):
+    for line in (42, 102):
+        path.write_text(BAD_ROWS[cause](line)(path.read_text()))
+    tracks = read_recording(path).tracks
+    assert_same_track(tracks["pelvis"], TRUE.tracks["pelvis"].part(np.delete(np.arange(120), [20, 50])))
+    assert_same_track(tracks["left_shank"], TRUE.tracks["left_shank"])
+    (warning,) = caplog.messages
+    assert re.search(f"line 42: {cause}.*gaps: 2 of", warning)
+    for line in range(104, 130, 2):
+        path.write_text(BAD_ROWS[cause](line)(path.read_text()))
+    with pytest.raises(InputError, match=f"line 42: {cause}.*15 of .* too many"):
         read_recording(path)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timezone
 from pathlib import Path
 
@@ -10,9 +11,11 @@ import numpy as np
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Table
 from sparse_pose_ros.formats.recordings.counters import on_one_clock, undo_wraps_between, unwrapped
-from sparse_pose_ros.formats.recordings.tracks import track_from
-from sparse_pose_ros.formats.recordings.xsens import FINE_TIME, read_rows
+from sparse_pose_ros.formats.recordings.dialects.xsens import FINE_TIME, Xsens, rows_in_enu
+from sparse_pose_ros.formats.recordings.tables.streams import Stream
+from sparse_pose_ros.formats.recordings.tracks import Rows, track_from
 from sparse_pose_ros.sensing.samples import Track
+from sparse_pose_ros.sensing.settings import Setup
 
 _PERIOD, _RATE = 2**32, 1e6
 _SAME_CLOCK = 1.0
@@ -21,16 +24,25 @@ _ADVICE = "Synchronise the sensors in the DOT app before recording."
 _log = logging.getLogger(__name__)
 
 
-def is_dot(table: Table) -> bool:
-    """Whether a file with Xsens's columns is a DOT's, whose units differ from MT Manager's."""
-    if {"quat_w", "euler_x"} & {*table.columns}:
-        return True
-    return any(table.note(key) for key in ("DeviceTag", "AppVersion", "SyncStatus", "OutputRate"))
+class XsensDot(Xsens):
+    """It has MT Manager's headings, but other units."""
+
+    name = "Xsens DOT"
+
+    def recognises(self, table: Table) -> bool:
+        marked = table.note("DeviceTag|AppVersion|SyncStatus|OutputRate") is not None
+        return super().recognises(table) and (marked or table.has("quat_w") or table.has("euler_x"))
+
+    def tracks(self, path: Path, streams: Mapping[str, Sequence[Stream]], setup: Setup) -> dict[str, Track]:
+        tables = {sensor: each[0].table for sensor, each in streams.items()}
+        tracks = {
+            sensor: _track(sensor, tables[sensor], rows) for sensor, rows in rows_in_enu(streams).items()
+        }
+        _align(path, tracks, tables)
+        return tracks
 
 
-def read_xsens_dot(path: Path, tables: dict[str, Table]) -> dict[str, Track]:
-    """The tracks of one recording, from each sensor's file."""
-    tracks = {sensor: _track(sensor, table) for sensor, table in tables.items()}
+def _align(path: Path, tracks: dict[str, Track], tables: dict[str, Table]) -> None:
     undo_wraps_between(tracks, _PERIOD / _RATE)
     synced = {(table.note("SyncStatus") or "").lower() for table in tables.values()}
     starts = np.array([_start_time(table) for table in tables.values()])
@@ -44,17 +56,15 @@ def read_xsens_dot(path: Path, tables: dict[str, Table]) -> dict[str, Track]:
             raise InputError(f"{path}: by their StartTime lines, the files are from different recordings.")
     else:
         on_one_clock(path, tracks, _ADVICE)
-    return tracks
 
 
-def _track(sensor: str, table: Table) -> Track:
-    rows = read_rows(table)
+def _track(sensor: str, table: Table, rows: Rows) -> Track:
     if FINE_TIME not in rows:
         raise InputError(f"{table.path} has no time: export it with SampleTimeFine.")
     rows["time"] = unwrapped(table.path, FINE_TIME, rows[FINE_TIME], rows["line"], _PERIOD) / _RATE
     if "angular_velocity" in rows:
         rows["angular_velocity"] = np.radians(rows["angular_velocity"])
-    first = rows["time"].argmin()
+    first = np.nanargmin(rows["time"])
     if "acceleration" in rows and not rows["acceleration"][first].any():  # The export opens with zeros.
         rows = {key: np.delete(values, first, axis=0) for key, values in rows.items()}
     return track_from(table.path, sensor, rows)

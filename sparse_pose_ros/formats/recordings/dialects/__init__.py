@@ -1,0 +1,1 @@
+"""What vendors' tables do not say in their headings."""

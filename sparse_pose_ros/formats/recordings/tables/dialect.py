@@ -1,0 +1,94 @@
+"""How any table is read, in steps that a vendor's dialect can replace."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, repeat
+from pathlib import Path
+
+from sparse_pose_ros.formats.common.table import Table
+from sparse_pose_ros.formats.common.text import unpacked_name
+from sparse_pose_ros.formats.recordings.counters import on_one_clock
+from sparse_pose_ros.formats.recordings.devices import Device
+from sparse_pose_ros.formats.recordings.tables.headings import meaning_of, quantity_in
+from sparse_pose_ros.formats.recordings.tables.joining import tracks_of
+from sparse_pose_ros.formats.recordings.tables.layout import Part
+from sparse_pose_ros.formats.recordings.tables.streams import Clock, Stream
+from sparse_pose_ros.formats.recordings.tables.times import EPOCH_SECONDS, clock_columns, set_times
+from sparse_pose_ros.formats.sensor_names import sensor_within
+from sparse_pose_ros.sensing.columns import ColumnSettings
+from sparse_pose_ros.sensing.samples import Track
+from sparse_pose_ros.sensing.settings import Setup
+
+
+class Dialect:
+    """A table that says everything in its headings, as home-made loggers write."""
+
+    name = "plain"
+    precedence = 0
+    """Of a folder's tables only those with the highest are read: the others were probably made from them."""
+    notes_spare_columns = True
+    folder_per_sensor = False
+    """Whether a sensor has a folder with a file for each kind of message, which may overlap."""
+    advice = "Log all sensors on one clock."
+    """For files whose clocks seem unrelated."""
+
+    def recognises(self, table: Table) -> bool:
+        """Whether the table is in this dialect."""
+        return True
+
+    def companions(self, table: Table) -> list[Path]:
+        """Other files that belong to a table that was given by itself."""
+        return []
+
+    def respelled(self, table: Table) -> Table:
+        """The table with headings that say all that is known. Repeated ones take the words above them."""
+        for line in table.preamble[:-3:-1]:
+            understood = [heading for heading in table.columns if meaning_of(heading)]
+            if len(set(understood)) <= len(understood) / 2 + 1 < len(understood):
+                table = headed_by(table, table.cells(line))
+        return table
+
+    def device(self, part: Part, root: Path) -> Device:
+        """The sensor that a whole file is of. Files that differ only in a word such as `gyro` are of one."""
+        path = unpacked_name(part.table.path)
+        folder = path.resolve().parent.name
+        quantity, rest = quantity_in(path.stem)
+        if (self.folder_per_sensor or not rest) and not sensor_within(path.stem):
+            bare = re.sub(r"\s*\([^()]*\)$", "", folder)  # As in `Left Lower Leg 64F61CB3 (UDP)`.
+            name, _, serial = bare.rpartition(" ")
+            return Device(folder, tuple(filter(None, (serial, name.rstrip(" -")))), (bare, folder))
+        names = (rest.replace(" ", "_"),) if quantity else (path.stem, path.name)
+        if root in (path.parent, part.table.path):
+            return Device(names[-1], (), names)
+        return Device(f"{folder}/{names[-1]}", (), (*names, folder))
+
+    def clock(self, part: Part, owners: Sequence[str]) -> Clock:
+        """The columns to read for the time of a part's rows."""
+        return clock_columns(part.table, part.owner, owners)
+
+    def set_times(self, table: Table, clock: Clock, streams: Sequence[Stream], setup: Setup) -> None:
+        """Give a `time` to streams that were read with the same clock."""
+        set_times(table, clock, [stream.rows for stream in streams], setup.columns)
+
+    def conventions(self, setup: Setup) -> ColumnSettings:
+        """What is known of its Euler angles and matrices."""
+        return setup.columns
+
+    def tracks(self, path: Path, streams: Mapping[str, Sequence[Stream]], setup: Setup) -> dict[str, Track]:
+        """Each sensor's track."""
+        return tracks_of(path, streams, setup, self.conventions(setup))
+
+    def synchronise(self, path: Path, tracks: dict[str, Track]) -> None:
+        """Put the tracks of separate files on one clock, unless they tell the date."""
+        if any(track.time[0] < EPOCH_SECONDS[0] for track in tracks.values()):
+            on_one_clock(path, tracks, self.advice)
+
+
+def headed_by(table: Table, cells: Sequence[str]) -> Table:
+    """The table with a cell before each heading. An empty cell repeats the one to its left."""
+    columns, above = [], ""
+    for heading, cell in zip(table.columns, chain(cells, repeat("")), strict=False):
+        above = cell or above
+        columns.append(f"{above} {heading}".strip())
+    return replace(table, columns=tuple(columns))

@@ -1,0 +1,146 @@
+"""What a heading such as `Accel X (m/s^2)`, `pelvis_qw` or `timestamp_ms` means."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from sparse_pose_ros.formats.recordings.tables.units import factor_of
+
+_ACCELERATION = "(?:acceleration|accelerometer|accel|accl|acce|acc)s?"
+_QUANTITIES = {
+    "unused": f"(?:angular|ang) ?{_ACCELERATION}|high ?g ?{_ACCELERATION}",
+    "free_acceleration": f"free ?{_ACCELERATION}",
+    "linear_acceleration": f"(?:linear|lin|user) ?{_ACCELERATION}",
+    "acceleration": f"(?:total ?)?{_ACCELERATION}",
+    "gravity": "gravity|grav",
+    "angular_velocity": "(?:angular|ang) ?(?:velocity|velocities|vel|rate)|rotation ?rate|gyroscope|gyro|gyr|omega",
+    "magnetic_field": "magnetic(?: ?field)?|magnetometer|magnet|magn|mag|compass",
+    "quaternion": "quaternions?|quat|orientations?|orient|ori",
+    "euler": "euler(?: ?angles?)?|angle",
+    "matrix": "(?:rotation ?|rot ?)?(?:matrix|mat)|dcm",
+}
+"""Patterns of their names; where two fit, the first counts.
+
+Free acceleration is Xsens's: without gravity, in the world's axes. Linear acceleration is in the sensor's
+axes; ROS means it with gravity, and phones without.
+"""
+_ABBREVIATIONS = {
+    "acceleration": "a",
+    "angular_velocity": "g|w",
+    "magnetic_field": "m",
+    "quaternion": r"q|(?:rotation|rot)(?! \d \d)",
+    "matrix": "r|m|rotation|rot",
+    "position": "p",
+}
+_SAME_COMPONENT = {"scalar": "w", "real": "w", "s": "w", "r": "w", "i": "x", "j": "y", "k": "z"}
+_ANGLES = {"roll": "x", "pitch": "y", "yaw": "z"}
+_CLOCKS = {
+    "time": "time ?stamps?|date ?time|time|stamp|elapsed|epoch|utc|ts|t|date",
+    "counter": "(?:packet|sample|frame) ?(?:counter|count|number|num|no|index|id)?|counter|count|index|seq|tick",
+}
+LABELS = (
+    "sensor", "sensorname", "sensorid", "imu", "imuname", "imuid", "tracker", "device", "devicename", "deviceid",
+    "segment", "bodypart", "location", "site", "node", "nodeid", "mac", "address", "topic", "name", "id", "frameid",
+)  # fmt: skip
+"""Headings of a column that says whose each row is, the likeliest first."""
+_FILLERS = re.compile(
+    r"\b(axis|element|field|header|data|value|cal|calibrated|sensor|orientation|euler|angles?|attitude)\b(?! \d)"
+)
+_IN_BRACKETS = re.compile(r"[(\[]\s*([^()\[\]]*?[^\d\s()\[\]][^()\[\]]*?)\s*[)\]]")
+"""Anything but an index, as in `q[0]`."""
+
+
+class Meaning(NamedTuple):
+    """What a column holds."""
+
+    quantity: str
+    """`time`, `counter`, `label`, a signal such as `acceleration`, or `axis` for a bare `x`."""
+    component: str = ""
+    """Such as `x`, `0` or `12`."""
+    owner: str = ""
+    """The heading's other words, which may name a sensor."""
+    unit: str = ""
+
+
+def words_of(text: str) -> str:
+    """`IMU1_AccX` as `imu1 acc x`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z])", " ", text)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _patterns() -> list[tuple[str, re.Pattern[str]]]:
+    """Each has the group `component`, and perhaps `between` for words amid the quantity and the component."""
+    by_form: list[list[tuple[str, str]]] = [[], [], [], []]
+    for quantity in dict.fromkeys([*_QUANTITIES, *_ABBREVIATIONS]):
+        name = _QUANTITIES.get(quantity, "(?!)")
+        either = f"{name}|{_ABBREVIATIONS.get(quantity, name)}"
+        letter = {"quaternion": "[wxyzijksr]|scalar|real", "matrix": "[xyz]{2}"}.get(quantity, "[xyz]")
+        digit = r"\d ?\d|\d" if quantity == "matrix" else "[0-4]"
+        numbered = either if quantity in ("quaternion", "matrix") else name
+        forms = (
+            rf"(?:{either}) ?(?:axis |q ?)?(?P<component>{letter})",  # acc_x, ax
+            rf"(?:{either})(?P<between>(?:\d+| \w+)(?: \w+)*?) (?P<component>{letter})",  # acc_pelvis_x, acc1_x
+            rf"(?P<component>{letter}) ?(?:axis )?(?:{name})",  # x_acc
+            rf"(?:{numbered}) ?(?:q ?)?(?P<component>{digit})(?!\d)",  # quat_q0, Mat[1][2]
+        )
+        for patterns, form in zip(by_form, forms, strict=True):
+            patterns.append((quantity, form))
+    return [(name, re.compile(rf"(?<![a-z]){form}(?![a-z])")) for each in by_form for name, form in each]
+
+
+_PATTERNS = _patterns()
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str) -> Meaning | None:
+    """None for a heading that is not understood."""
+    if len(heading) > 100 or not any(map(str.isalpha, heading)):
+        return None
+    unit = match[1] if (match := _IN_BRACKETS.search(heading)) else ""
+    words = words_of(_IN_BRACKETS.sub(" ", heading, count=1))
+    if (label := words.replace(" ", "").removeprefix("field").removeprefix("header")) in LABELS:
+        return Meaning("label", label)
+    for quantity, pattern in _PATTERNS:
+        if match := pattern.search(words):
+            component = match["component"].replace(" ", "")
+            return _meaning(quantity, _SAME_COMPONENT.get(component, component), match, unit)
+    if match := re.search(rf"(?<![a-z])({'|'.join(_ANGLES)})(?![a-z])", words):
+        return _meaning("euler", _ANGLES[match[1]], match, unit)
+    if match := re.search(r"\b([wxyz])( axis| element)?$", words):
+        return _meaning("axis", match[1], match, unit)
+    return _clock(words, unit)
+
+
+def _clock(words: str, unit: str) -> Meaning | None:
+    if re.search(r"\b(delta|dt|diff|interval|period|step|zone|offset|rate)\b", words):
+        return None
+    for quantity, names in _CLOCKS.items():
+        if match := re.search(rf"\b(?:{names})\b", words):
+            return _meaning(quantity, match[0].replace(" ", ""), match, unit)
+    last = words.rpartition(" ")[2]
+    if len(last) > 1 and factor_of("time", last):  # `millis`, `seconds`
+        return Meaning("time", "", _owner(words.removesuffix(last)), last)
+    return None
+
+
+def _meaning(quantity: str, component: str, match: re.Match[str], unit: str) -> Meaning:
+    """The words beside the match are the owner's, but for a unit at their end."""
+    before, after = match.string[: match.start()].split(), match.string[match.end() :].split()
+    rest = before + (match.groupdict().get("between") or "").split() + after
+    for count in range(len(rest) if quantity == "time" else len(after), 0, -1):
+        if not unit and factor_of(quantity, ending := " ".join(rest[-count:])):
+            unit, rest = ending, rest[:-count]
+    return Meaning(quantity, component, _owner(" ".join(rest)), unit)
+
+
+def _owner(words: str) -> str:
+    return " ".join(_FILLERS.sub("", words).split())
+
+
+def quantity_in(name: str) -> tuple[str | None, str]:
+    """The quantity that a file's name such as `pelvis_gyro` tells of, and the name's other words."""
+    words = words_of(name)
+    for quantity, pattern in _QUANTITIES.items():
+        if match := re.search(rf"\b(?:{pattern})\b", words):
+            return quantity, _owner(re.sub(rf"\b(?:{pattern})\b", "", match.string))
+    return None, words
