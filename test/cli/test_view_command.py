@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 from support.browser import drawn_at, open_page, wait_until
+from support.smpl import write_smpl_model
 
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.formats.poses.files import write_poses
@@ -17,6 +18,14 @@ from sparse_pose_ros.sources.simulation.source import true_poses
 def test_a_missing_file_is_named(tmp_path, capsys):
     assert main(["view", str(tmp_path / "none.npz")]) == 1
     assert "none.npz" in capsys.readouterr().err
+
+
+def test_a_pickled_smpl_model_is_refused_before_anything_is_served(tmp_path, capsys):
+    write_poses(tmp_path / "poses.npz", true_poses(demo_routine(), np.zeros(1)), 60.0)
+    (tmp_path / "model.pkl").write_bytes(b"\x80\x02}q\x00.")
+    assert main(["view", str(tmp_path / "poses.npz"), "--smpl", str(tmp_path / "model.pkl")]) == 1
+    out, err = capsys.readouterr()
+    assert not out and "model.pkl is not an .npz" in err
 
 
 def test_a_browser_plays_the_file_and_seeks_in_it(tmp_path):
@@ -33,6 +42,8 @@ def test_a_browser_plays_the_file_and_seeks_in_it(tmp_path):
         tmp_path / "poses.npz",
         "--port",
         "0",
+        "--smpl",
+        write_smpl_model(tmp_path / "model.npz"),
     ]
     # Tests that run as a background job inherit an ignored SIGINT, and would pass that on.
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
@@ -52,7 +63,7 @@ def test_a_browser_plays_the_file_and_seeks_in_it(tmp_path):
                 wait_until(page, lambda: seek("15.5", "Pose 931 of 1020"))
                 squatting = pytest.approx(poses.position[930, 2], abs=1e-3)
                 wait_until(page, lambda: (drawn_at(page, "body/pelvis") or [0, 0])[1] == squatting)
-                assert drawn_at(page, "uncertainty")
+                assert drawn_at(page, "uncertainty") and drawn_at(page, "smpl")
                 wait_until(page, lambda: seek("18", "no pose here"))
                 wait_until(page, lambda: drawn_at(page, "body/pelvis") is None)
             process.send_signal(signal.SIGINT)
