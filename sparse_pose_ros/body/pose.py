@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -146,7 +146,9 @@ def stack_poses(poses: Sequence[Pose]) -> Poses:
     extra_joints = extra_joints_of(poses)
     rows = [arrays_of(with_extra_joints(pose, extra_joints)) for pose in poses]
     filled = [name for name in PER_POSE if all(name in row for row in rows)]
-    columns = {name: np.array([row[name] for row in rows], dtype=_stored_type(name)) for name in filled}
+    columns: dict[str, Any] = {
+        name: np.array([row[name] for row in rows], dtype=_stored_type(name)) for name in filled
+    }
     time = np.array([pose.time for pose in poses])
     return Poses(time, joints=poses[-1].joints, extra_joints=extra_joints, **columns)
 
@@ -158,7 +160,7 @@ def join_poses(pieces: Sequence[Poses]) -> Poses:
     """
     extra_joints = extra_joints_of(pieces)
     pieces = [with_extra_joints(piece, extra_joints) for piece in pieces]
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in ("time", *arrays_of(pieces[0])):
         columns[name] = np.concatenate([getattr(piece, name) for piece in pieces], dtype=_stored_type(name))
         for piece in pieces:

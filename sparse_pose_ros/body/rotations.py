@@ -14,12 +14,8 @@ Array = NDArray[Any]
 
 def _stacked(rows: list[list[Array]]) -> Array:
     """(..., M, N) from M rows of N entries (...)."""
-    entries = np.array(rows)
+    entries: Array = np.array(rows)
     return np.ascontiguousarray(entries.transpose(*range(2, entries.ndim), 0, 1))
-
-
-def _normalised(vector: Array) -> Array:
-    return vector / np.sqrt(np.einsum("...i,...i->...", vector, vector))[..., None]
 
 
 def matrix_from_quaternion(quaternion: Array) -> Array:
@@ -40,7 +36,7 @@ def quaternion_from_matrix(matrix: Array) -> Array:
 
     Every row of 4 q qᵀ is a multiple of q. The one with the largest diagonal entry is the most precise.
     """
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(matrix.astype(float), (-2, -1), (0, 1))
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix.astype(float).transpose(-2, -1, *range(matrix.ndim - 2))
     outer = _stacked(
         [
             [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
@@ -50,7 +46,8 @@ def quaternion_from_matrix(matrix: Array) -> Array:
         ]
     ).reshape(-1, 4, 4)
     best = outer.diagonal(axis1=1, axis2=2).argmax(axis=1)
-    return _normalised(outer[np.arange(len(outer)), best]).reshape(*matrix.shape[:-2], 4)
+    row = outer[np.arange(len(outer)), best].reshape(*matrix.shape[:-2], 4)
+    return row / np.sqrt((row * row).sum(axis=-1, keepdims=True))
 
 
 def matrix_from_rotvec(rotvec: ArrayLike) -> Array:

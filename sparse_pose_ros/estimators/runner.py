@@ -148,6 +148,7 @@ class Runner:
             poses.position = poses.position * (self.height / DEFAULT_HEIGHT)
         if poses.position is None or poses.contacts is None:
             _stand_on_floor(poses, rest_joints(self.height) if poses.joints is None else poses.joints)
+        assert poses.position is not None
         poses.position = poses.position + self._origin
         self.last_position = poses.position.reshape(-1, 3)[-1]
         return poses

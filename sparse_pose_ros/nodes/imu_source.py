@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
-from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sources.interface import Button, Event
 from sparse_pose_ros.sources.registry import load_source
 
@@ -126,8 +126,10 @@ class ImuSource(BaseNode):
 
         One that does not name its sensors is taken to have the estimator's `usual` ones.
         """
+        named = self._source.sensors  # An older plugin may keep something else under this name.
+        own = [name for name in SITES if isinstance(named, Collection) and name in named]
         if self._source.prerecorded:
-            for sensor in getattr(self._source, "sensors", None) or usual:
+            for sensor in own or usual:
                 self._imu(sensor, raw=False)
 
     def _count_listeners(self) -> int:

@@ -77,26 +77,27 @@ class StateMessages:
         self._uncertain = library.new("sparse_pose_ros/msg/JointStateWithCovariance")
         self.joint_state = self._uncertain.state
         self._pose: Pose | None = None
-        self._epoch = 0
+        self._epoch: int | None = None
+        self._time = 0.0
         self._angles = self._covariance = np.empty(0)
         self._articulate(ESTIMATED_JOINTS)
 
     def is_new(self, pose: Pose, epoch: int) -> bool:
         """Whether the pose is later than the last one, or begins another epoch."""
-        return self._pose is None or epoch != self._epoch or pose.time > self._pose.time
+        return epoch != self._epoch or pose.time > self._time
 
     def update(self, pose: Pose, stamp: Any, epoch: int) -> None:
         """Describe a pose that `is_new`. Velocities are zero in an epoch's first pose, and in a joint's."""
         names, rotations, self._covariance = estimated_joints(pose)
         angles = angles_of(rotations, names)
         velocities = np.zeros(len(angles))
-        if self._pose is not None and epoch == self._epoch:
+        if epoch == self._epoch:
             kept = slice(len(angles) if names == self.joint_names else len(ANGLE_NAMES))
-            seconds = pose.time - self._pose.time
+            seconds = pose.time - self._time
             velocities[kept] = robot_state.angle_velocities(self._angles[kept], angles[kept], seconds)
         if names != self.joint_names:
             self._articulate(names)
-        self._pose, self._epoch, self._angles = pose, epoch, angles
+        self._pose, self._time, self._epoch, self._angles = pose, pose.time, epoch, angles
         self.joint_state.header.stamp = stamp
         self.joint_state.position = self._library.doubles(angles)
         self.joint_state.velocity = self._library.doubles(velocities)

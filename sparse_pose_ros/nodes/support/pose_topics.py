@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -24,6 +25,7 @@ from sparse_pose_ros.nodes.support.base import RELIABLE, waited_since
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of
 
 _PATIENCE = 6  # Plain messages in a row after which the extended topic is taken to have stopped.
+_NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)  # Watching for them slows every wake-up.
 
 
 def _new(kind: str) -> Any:
@@ -75,8 +77,10 @@ class PoseSubscription:
         self._node, self._take = node, take
         self._plain_in_a_row = _PATIENCE
         self._subscriptions = [
-            node.create_subscription(ExtendedBodyPose, topic + EXTENDED, self._on_extended, qos),
-            node.create_subscription(BodyPose, topic, self._on_plain, qos),
+            node.create_subscription(
+                ExtendedBodyPose, topic + EXTENDED, self._on_extended, qos, event_callbacks=_NO_EVENTS
+            ),
+            node.create_subscription(BodyPose, topic, self._on_plain, qos, event_callbacks=_NO_EVENTS),
         ]
 
     def destroy(self) -> None:
@@ -142,6 +146,6 @@ def _extended(pose: Pose, message: ExtendedBodyPose) -> Pose:
 
 
 def _check_finite(*arrays: Any) -> None:
-    """A number so large that products of it could overflow counts as infinite."""
-    if not np.abs(np.concatenate(arrays)).max(initial=0) < 1e100:
+    """A number so large that its square overflows counts as infinite."""
+    if not math.isfinite(sum(np.vdot(values, values) for values in arrays)):
         raise ValueError("that is not finite")
