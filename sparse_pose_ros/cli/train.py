@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         recipe.use_smpl(arguments.smpl)
     setup = read_setup(arguments.setup) if arguments.setup else Setup()
     training, validation = _joined(
-        [read_dataset(folder, recipe.needs, setup, arguments.smpl) for folder in arguments.data]
+        [read_dataset(folder, recipe.needs, setup, arguments.smpl, plugin) for folder in arguments.data]
     )
     recipe.recorded = Recorded(training.recorded, validation.recorded)
     config["data"] = {  # Kept in the model, and tells this run's checkpoint from another's.

@@ -40,8 +40,8 @@ class Model:
         """How many numbers the network's state holds."""
         return sum(weight.size for weight in self.weights.values())
 
-    def session(self, graph: str, inputs: Collection[str] = (), outputs: Collection[str] = ()) -> Any:
-        """An ONNX Runtime session of one graph, on one thread. It must have the `inputs` and `outputs` named."""
+    def session(self, graph: str) -> Any:
+        """An ONNX Runtime session of one graph, on one thread."""
         import onnxruntime  # Slow to import, and `list` and `inspect` do without.
 
         options = session_options()
@@ -54,9 +54,13 @@ class Model:
             with tempfile.TemporaryDirectory() as empty:  # So that a graph finds no other file to read.
                 path = Path(empty) / "graph.onnx"
                 path.write_bytes(self.graphs[graph])
-                session = onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
+                return onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors share no other base class.
             raise InputError(f"The {self.plugin} model's graph '{graph}' is unusable: {error}") from error
+
+    def checked_session(self, graph: str, inputs: Collection[str], outputs: Collection[str]) -> Any:
+        """The `session` of a graph that must have these inputs and outputs."""
+        session = self.session(graph)
         if missing := {*inputs, *outputs} - {
             entry.name for entry in session.get_inputs() + session.get_outputs()
         }:

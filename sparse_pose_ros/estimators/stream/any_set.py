@@ -5,6 +5,7 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.skeleton import ESTIMATED, extra_joints_for, joint_indices
 from sparse_pose_ros.estimators.model import Model
+from sparse_pose_ros.estimators.stream.covariance import CovarianceScale
 from sparse_pose_ros.estimators.stream.features import PELVIS, STERNUM, by_site, features
 from sparse_pose_ros.estimators.stream.heading import HeadingCorrector
 from sparse_pose_ros.estimators.stream.history import GAINS, RATE, SENSORS, LiveHistory
@@ -13,9 +14,6 @@ from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.odometry import Odometry
 from sparse_pose_ros.sensing.frame import Frame, Needs
 from sparse_pose_ros.sensing.sites import SITES
-
-DOUBTED_COVARIANCE = np.radians(25) ** 2 * np.eye(3)
-"""Added to every joint's while the wearer's movement contradicts the calibration."""
 
 _JOINTS = np.array([SITES[sensor].joint for sensor in SENSORS])
 _ESTIMATED = np.array(ESTIMATED)
@@ -30,7 +28,7 @@ class AnySet:
 
     def __init__(self, model: Model, correct_heading: bool) -> None:
         self._network = Network(model)
-        self._covariance_scale = model.extras.get("covariance_scale", np.ones(1)).reshape(-1, 1, 1)
+        self._covariance_scale = CovarianceScale(model.extras.get("covariance_scale"))
         self._distance_scale = float(model.extras.get("distance_scale", 1.0))
         self._correct_heading = correct_heading
         self.reset()
@@ -68,9 +66,7 @@ class AnySet:
             points, body.travel, world_from_root, body_rests or legs_rest
         )
 
-        covariance = body.covariance * self._covariance_scale
-        if frame.doubted:
-            covariance = covariance + DOUBTED_COVARIANCE
+        covariance = self._covariance_scale(body.covariance, valid, frame.doubted)
         pelvis = world_from_root @ body.rotations[0]
         pose = Pose(
             frame.time,

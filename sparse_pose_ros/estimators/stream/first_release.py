@@ -5,7 +5,7 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import Array, inverse, rotate
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.estimators.stream.any_set import DOUBTED_COVARIANCE
+from sparse_pose_ros.estimators.stream.covariance import DOUBTED_COVARIANCE
 from sparse_pose_ros.estimators.stream.heading import HeadingCorrector
 from sparse_pose_ros.estimators.stream.history import RATE
 from sparse_pose_ros.estimators.stream.memory import Memory, RestWatch
@@ -35,7 +35,7 @@ class FirstRelease:
     needs = Needs()
 
     def __init__(self, model: Model, correct_heading: bool) -> None:
-        self._graph = model.session("step", _INPUTS, _OUTPUTS)
+        self._graph = model.checked_session("step", _INPUTS, _OUTPUTS)
         self._shapes = {entry.name: entry.shape for entry in self._graph.get_inputs()}
         self._covariance_scale = model.extras.get("covariance_scale", np.ones(1)).reshape(-1, 1, 1)
         self._lost_covariance = model.extras.get("lost_covariance", np.zeros((len(SIX_SENSORS), 1, 1, 1)))

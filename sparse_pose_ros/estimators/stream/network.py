@@ -31,8 +31,8 @@ class Network:
     """The network's outputs are smoothed over time. The sensors' orientations, on which bones hang, are not."""
 
     def __init__(self, model: Model) -> None:
-        self._step = model.session("step", STEP_INPUTS, STEP_OUTPUTS)
-        self._pose = model.session("pose", POSE_INPUTS, Body._fields)
+        self._step = model.checked_session("step", STEP_INPUTS, STEP_OUTPUTS)
+        self._pose = model.checked_session("pose", POSE_INPUTS, Body._fields)
         self._shapes = {entry.name: entry.shape for entry in self._step.get_inputs()}
         self.reset()
 

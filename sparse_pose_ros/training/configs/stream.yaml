@@ -33,4 +33,4 @@ training:
   muon: true
 presets:
   second_run:   # with --init, and more kinds of motion
-    training: {steps: 9000, learning_rate: 0.002, validate_every: 1000, seed: 1}
+    training: {steps: 8000, learning_rate: 0.002, validate_every: 1000, seed: 1}

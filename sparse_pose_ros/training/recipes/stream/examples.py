@@ -50,8 +50,8 @@ class Material:
         The flags (steps, 17) choose among the take's sensors and accelerometers.
         """
         valid = self._valid & worn
-        used = valid.any(axis=0)
-        used[: STERNUM + 1] = True  # The others are all zero, and the two roots keep their places.
+        # Only the sensors that are ever valid need working out. The two roots must keep their places.
+        used = valid.any(axis=0) | (np.arange(valid.shape[1]) <= STERNUM)
         history = History(*(values[:, used] for values in self._history))
         with_acceleration = np.broadcast_to(with_acceleration, valid.shape)[:, used]
         history.means[~with_acceleration, :3] = 0

@@ -97,14 +97,19 @@ class FirstReleaseRecipe(Recipe):
         self._state = hidden.detach().float(), cell.detach().float()
         with torch.autocast(outputs.device.type, enabled=False):
             bones, true = _bones(outputs.float(), batch["features"]), batch["bone_from_root"]
-            spread, *travel = outputs.float().split(_OUTPUTS, -1)[2:]
+            spread, contacts, velocity, clearance = outputs.float().split(_OUTPUTS, -1)[2:]
             error = (bones - true).flatten(3)
             rotation = 0.8 * length(error).mean() + 0.5 * length(error[:, :, _SIP]).mean()
             likelihood = negative_log_likelihood(
                 _local(bones.detach()), _local(true), spread.unflatten(2, (-1, 6))
             )
             change = length(error.diff(dim=0)).mean()
-            return rotation + 0.5 * change + 0.06 * likelihood.mean() + travel_loss(*travel, batch=batch)
+            return (
+                rotation
+                + 0.5 * change
+                + 0.06 * likelihood.mean()
+                + travel_loss(contacts, velocity, clearance, batch)
+            )
 
     def validate(self, clips: dict[str, Motion]) -> float:
         errors = []
@@ -120,7 +125,7 @@ class FirstReleaseRecipe(Recipe):
         plugin = Stream(model)
         results = [(estimate_poses(plugin, take.frames), take) for take in self._held_out(clips)]
         return {
-            "covariance_scale": covariance_scale(results)[ESTIMATED],
+            "covariance_scale": covariance_scale(results).max(axis=0)[ESTIMATED],
             "distance_scale": distance_scale(results),
         }
 

@@ -1,6 +1,7 @@
 """How `stream` is trained: many long takes side by side, the recurrent state carried from batch to batch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from sparse_pose_ros.estimators.stream.features import STRIDE
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation.benchmark import takes_of_all_sensors
 from sparse_pose_ros.evaluation.corpus import Corpus
+from sparse_pose_ros.evaluation.sets.catalogue import SETS
 from sparse_pose_ros.evaluation.wear import Take, with_sensors
-from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.stream.examples import Material, side_by_side
@@ -25,15 +27,14 @@ from sparse_pose_ros.training.recipes.stream.layers import State
 from sparse_pose_ros.training.recipes.stream.loss import SIP_BONES, degrees_off, estimated_bones, stream_loss
 from sparse_pose_ros.training.recipes.stream.miscalibration import spoil
 from sparse_pose_ros.training.recipes.stream.network import StreamNetwork
-from sparse_pose_ros.training.recipes.stream.scales import covariance_scale, distance_scale
+from sparse_pose_ros.training.recipes.stream.scales import Results, covariance_scale, distance_scale
 from sparse_pose_ros.training.recipes.stream.sets import draw_set
 from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_take
 
 _POOL = 400
 """The latest so many takes are kept, to serve again with other sensors."""
-_ARMS = ("sternum", *(sensor for sensor in SITES if sensor.endswith(("arm", "hand"))))
-_SCALING_SETS = (SIX_SENSORS, tuple(SITES), SIX_SENSORS, _ARMS)
-"""The clips of `val` take turns with these when the covariance is scaled."""
+_OTHER_SETS = [worn for worn in SETS.values() if {*worn.sensors} - {*SIX_SENSORS}]
+"""When the covariance is scaled, each clip of `val` is run with the six and with the next of these."""
 
 
 class StreamRecipe(Recipe):
@@ -84,16 +85,17 @@ class StreamRecipe(Recipe):
         return stream_graphs(self.network)
 
     def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
-        takes = self.recorded.val or [
-            with_sensors(take, _SCALING_SETS[index % len(_SCALING_SETS)])
-            for index, take in enumerate(_worn(clips))
-        ]
         plugin = Stream(model)
-        results = [(estimate_poses(plugin, take.frames), take) for take in takes]
-        with_shanks = [
-            result for result in results if "left_shank" in (result[1].frames.sensors or SIX_SENSORS)
-        ]
-        return {"covariance_scale": covariance_scale(results), "distance_scale": distance_scale(with_shanks)}
+
+        def run(takes: Iterable[Take]) -> Results:
+            return [(estimate_poses(plugin, take.frames), take) for take in takes]
+
+        usual, others = run(self.recorded.val), []
+        if not usual:
+            for take, worn in zip(_worn(clips), cycle(_OTHER_SETS)):
+                usual += run([with_sensors(take, SIX_SENSORS)])
+                others += run([with_sensors(take, worn.sensors)])
+        return {"covariance_scale": covariance_scale(usual + others), "distance_scale": distance_scale(usual)}
 
     def _examples(self, corpus: Corpus, rng: np.random.Generator) -> Iterator[Batch]:
         """Without end. Making a take costs more than learning from it, so each serves with several sets."""

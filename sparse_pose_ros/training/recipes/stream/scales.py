@@ -12,32 +12,46 @@ from sparse_pose_ros.body.skeleton import (
     leg_scale,
     local_from_global,
 )
+from sparse_pose_ros.estimators.stream.covariance import sensors_at_joints
+from sparse_pose_ros.estimators.stream.features import by_site
 from sparse_pose_ros.estimators.stream.history import RATE
 from sparse_pose_ros.evaluation.measures import CHI_SQUARED_90
 from sparse_pose_ros.evaluation.wear import Take
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
 
 Results = list[tuple[Poses, Take]]
 """Takes, each with a pose for every frame."""
 
 
 def covariance_scale(results: Results) -> Array:
-    """(24,) makes each joint's 90 % regions hold 90 % of its errors, the same on both sides."""
-    distances: list[list[Array]] = [[] for _ in JOINTS]
-    for poses, take in results:
-        errors = rotvec_from_matrix(
-            inverse(skeleton_rotations(poses)) @ local_from_global(take.world_from_bone)
-        )
-        covariances = dict(zip(ESTIMATED, poses.covariance.swapaxes(0, 1), strict=True))
-        if poses.extra_covariance is not None:
-            covariances |= zip(
-                joint_indices(poses.extra_joints), poses.extra_covariance.swapaxes(0, 1), strict=True
-            )
-        for joint, covariance in covariances.items():
-            error = errors[:, joint, :, None]
-            distances[joint].append((error * np.linalg.solve(covariance, error)).sum(axis=(1, 2)))
-    both_sides = [distances[joint] + distances[mirrored] for joint, mirrored in enumerate(MIRRORED)]
-    scale = [np.percentile(np.concatenate(each), 90) / CHI_SQUARED_90 if each else 1 for each in both_sides]
-    return np.array(scale, dtype=np.float32)
+    """(3, 24) as `CovarianceScale` takes it: widens the 90 % regions until they hold 90 %, alike on both sides.
+
+    It never narrows them: `val` is a few people, and the network has learned its spread from far more.
+    """
+    distances = np.concatenate([_squared_distances(poses, take) for poses, take in results])
+    flags = [by_site(take.frames, take.frames.sensors or SIX_SENSORS)[2] for _, take in results]
+    cases = sensors_at_joints(np.concatenate(flags))
+    scale = np.ones((3, len(JOINTS)), dtype=np.float32)
+    for case, joint in np.ndindex(scale.shape):
+        sides = [joint, MIRRORED[joint]]
+        found = distances[:, sides][(cases[:, sides] == case) & ~np.isnan(distances[:, sides])]
+        if len(found):
+            scale[case, joint] = max(np.percentile(found, 90) / CHI_SQUARED_90, 1)
+    return scale
+
+
+def _squared_distances(poses: Poses, take: Take) -> Array:
+    """(T, 24) Mahalanobis; NaN for the joints that the poses leave out."""
+    errors = rotvec_from_matrix(inverse(skeleton_rotations(poses)) @ local_from_global(take.world_from_bone))
+    distances = np.full(errors.shape[:2], np.nan)
+    for joints, covariance in (
+        (ESTIMATED, poses.covariance),
+        (joint_indices(poses.extra_joints), poses.extra_covariance),
+    ):
+        if covariance is not None:
+            error = errors[:, joints, :, None]
+            distances[:, joints] = (error * np.linalg.solve(covariance, error)).sum(axis=(2, 3))
+    return distances
 
 
 def distance_scale(results: Results) -> Array:

@@ -48,7 +48,7 @@ def draw_take(
 ) -> Take:
     """A take of `frames` frames, or of up to `most` times as many."""
     if rng.random() < chances.generated:
-        excerpt, made_up = _generated(frames * rng.integers((most + 1) // 2, most + 1), rng), True
+        excerpt, made_up = _generated(frames * int(rng.integers((most + 1) // 2, most + 1)), rng), True
     else:
         excerpt, made_up = _captured(corpus, rng, frames, most, chances)
     if rng.random() < chances.other_body:

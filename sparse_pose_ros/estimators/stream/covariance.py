@@ -1,0 +1,33 @@
+"""From the covariance that the network learned to the one that is given out."""
+
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.skeleton import JOINTS, PARENTS
+from sparse_pose_ros.estimators.stream.history import SENSORS
+from sparse_pose_ros.sensing.sites import SITES
+
+DOUBTED_COVARIANCE = np.radians(25) ** 2 * np.eye(3)
+"""Added to every joint's while the wearer's movement contradicts the calibration."""
+
+_AT_JOINT = np.array(
+    [[SITES[sensor].joint in pair for pair in enumerate(PARENTS)] for sensor in SENSORS], dtype=int
+)
+
+
+def sensors_at_joints(valid: Array) -> Array:
+    """(..., 24) how many of each joint's two bones have a sensor that is `valid` (..., 17): 0, 1 or 2."""
+    return valid @ _AT_JOINT
+
+
+class CovarianceScale:
+    """The factors that were fitted on `val`: (3, 24), for each joint with no, one and two sensors at it."""
+
+    def __init__(self, factors: Array | None) -> None:
+        self._factors = np.broadcast_to(1.0 if factors is None else factors, (3, len(JOINTS)))
+        self._joints = np.arange(len(JOINTS))
+
+    def __call__(self, covariance: Array, valid: Array, doubted: bool) -> Array:
+        """The joints' covariances (24, 3, 3), scaled for this set of sensors."""
+        scaled = covariance * self._factors[sensors_at_joints(valid), self._joints, None, None]
+        return scaled + DOUBTED_COVARIANCE if doubted else scaled
