@@ -42,9 +42,9 @@ wait_for_calibrator:
 
 calibration_pose:
   nodes: [imu_source, calibrator]
-  default: t
-  choices: [t, n]
-  description: The still pose, t with arms out or n with arms hanging.
+  default: auto
+  choices: [auto, t, n, none]
+  description: The still pose, t with arms out or n with arms hanging. auto tells which; none is for data already on the bones.
 pelvis_outward:
   nodes: [imu_source, calibrator]
   default: +z

@@ -30,9 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="YAML", help="the set-up: which sensor is where, units, height")
     add(
         "--calibration-pose",
-        choices=("t", "n"),
+        choices=("auto", "t", "n", "none"),
         type=str.lower,
-        help="of the first still stretch (default: the set-up's, else t)",
+        help="auto tells t from n; none is for data that is already on the bones (default: the set-up's, else auto)",
+    )
+    add(
+        "--calibration-time",
+        type=float,
+        metavar="SECONDS",
+        help="take the pose held this long after the recording's start (default: the one that fits best)",
     )
     add(
         "--two-poses",
@@ -68,18 +74,23 @@ def run(arguments: argparse.Namespace) -> None:
         else None
     )
     estimator = load_estimator(arguments.estimator)
+    if arguments.calibration_time is not None and (saved or settings.pose == "none"):
+        instead = f"the saved {arguments.calibration}" if saved else "the calibration pose `none`"
+        raise InputError(f"--calibration-time asks for a new calibration, which cannot go with {instead}.")
     prepared = prepare(
-        read_recording(arguments.recording, setup), estimator.needs, setup, saved, arguments.skip_bad_samples
+        read_recording(arguments.recording, setup),
+        estimator.needs,
+        setup,
+        saved,
+        arguments.skip_bad_samples,
+        calibration_time=arguments.calibration_time,
+        mend_settings=True,
     )
     frames, start = prepared.frames, prepared.start
     if arguments.calibration and prepared.calibration and not saved:
         write_calibration(arguments.calibration, prepared.calibration)
-    if start:
-        seconds = frames.time[start] - frames.time[0]
-        print(
-            f"Calibrated from the {settings.pose.upper()}-pose, {seconds:.1f} s into the recording.",
-            file=sys.stderr,
-        )
+    if prepared.origin:
+        print(prepared.origin, file=sys.stderr)
     with tqdm(total=len(frames), unit="frame", mininterval=0.2 if sys.stderr.isatty() else 10) as bar:
         poses = estimate_poses(
             estimator,

@@ -13,7 +13,8 @@ from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.sensing.calibration.solution import Calibration
 from sparse_pose_ros.sensing.sites import SITES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds `sensor`. A calibration without exchanged sensors is written as format 1."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class _Sensor:
     """(w, x, y, z)"""
     heading: float
     """Radians."""
+    sensor: str | None = None
+    """The name of the sensor that is really at this site, if it is another's."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,11 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
             "sensor_from_bone": quaternion_from_matrix(mounting).tolist(),
             "heading": calibration.heading[sensor],
         }
+        | ({"sensor": calibration.exchanged[sensor]} if sensor in calibration.exchanged else {})
         for sensor, mounting in calibration.sensor_from_bone.items()
     }
     text = yaml.safe_dump(
-        {"format_version": FORMAT_VERSION, "sensors": sensors},
+        {"format_version": FORMAT_VERSION if calibration.exchanged else 1, "sensors": sensors},
         sort_keys=False,
         default_flow_style=None,
         width=200,
@@ -55,8 +59,8 @@ def read_calibration(path: Path) -> Calibration:
     version = content.get("format_version") if isinstance(content, dict) else None
     if version is None:
         raise InputError(f"{path} is not a calibration file: it has no format_version.")
-    if str(version) != str(FORMAT_VERSION):
-        raise InputError(f"{path} has calibration format {version}; this release reads {FORMAT_VERSION}.")
+    if str(version) not in ("1", "2"):
+        raise InputError(f"{path} has calibration format {version}; this release reads 1 and 2.")
     sensors = read_dataclass(path, _File).sensors
     for name, sensor in sensors.items():
         if name not in SITES:
@@ -66,7 +70,11 @@ def read_calibration(path: Path) -> Calibration:
             raise InputError(
                 f"{path}: {name} needs a unit quaternion as sensor_from_bone, and a finite heading."
             )
+    worn = {name: sensor.sensor or name for name, sensor in sensors.items()}
+    if sorted(worn.values()) != sorted(worn):
+        raise InputError(f"{path}: each of its sensors must be named as the `sensor` of exactly one site.")
     return Calibration(
         {name: matrix_from_quaternion(np.array(sensor.sensor_from_bone)) for name, sensor in sensors.items()},
         {name: sensor.heading for name, sensor in sensors.items()},
+        {site: sensor for site, sensor in worn.items() if sensor != site},
     )

@@ -63,7 +63,9 @@ class Calibrator(BaseNode):
         if sample.sensor in self._roots:
             self._stamps.remember(sample.time, stamp)
         self._publish(self._pipeline.push(sample, self.now() - max(time.time() - since, 0)), since)
-        self._record(lambda recorder: recorder.write(replace(sample, time=self._pipeline.latest_time)))
+        # A recording is read with the same set-up, which adds the sensor's offset again.
+        recorded = self._pipeline.latest_time - self._pipeline.setup.sensor(sample.sensor).time_offset
+        self._record(lambda recorder: recorder.write(replace(sample, time=recorded)))
 
     def configure(self, needs: Needs) -> None:
         """Serve an estimator with these needs."""
@@ -124,6 +126,9 @@ class Calibrator(BaseNode):
                 self._message.header.stamp, self._message.epoch = stamp, epoch
                 messages.fill_frame(self._message, frame)
                 self._frames.publish(self._message)
+        if frames:  # The next tick is now furthest away.
+            self._pipeline.review(self.now())
+            self._calibration.publish_doubt()
 
     def _record(self, action: Callable[[Recorder], None]) -> None:
         """A full disk ends the recording, not the tracking."""

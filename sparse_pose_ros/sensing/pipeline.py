@@ -1,25 +1,21 @@
 """Live samples to frames. `Tracker` and the calibrator node both run this; `recorded.py` does it for a file."""
 
 import math
-from collections import deque
 from dataclasses import replace
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.keeper import CalibrationKeeper
-from sparse_pose_ros.sensing.diagnosis.body_checks import body_warnings
-from sparse_pose_ros.sensing.diagnosis.checks import refusal
-from sparse_pose_ros.sensing.frame import Frame, Frames, Needs, joined_frames
+from sparse_pose_ros.sensing.diagnosis.verdict import refusal
+from sparse_pose_ros.sensing.frame import Frame, Needs
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.stages.alignment import Aligned, Aligner
 from sparse_pose_ros.sensing.stages.channel import Channel
 from sparse_pose_ros.sensing.stages.clocks import Clocks
 from sparse_pose_ros.sensing.stages.framing import Framer
-from sparse_pose_ros.sensing.stages.readings import ACCELERATION
 
 CAMERA = "keypoints"
 """The name under which the source of keypoints stands among the sensors."""
-_JUDGED_SECONDS = 20
 _REVIEW_PERIOD = 1.0
 
 
@@ -31,12 +27,11 @@ class SensorPipeline:
         self.keeper = CalibrationKeeper(needs, setup.calibration, self._check_conventions)
         self.channels: dict[str, Channel] = {}
         """The estimator's usual sensors, those of the set-up, and any other that it can use and has been heard."""
-        self.warnings: list[str] = []
-        """What the wearer's movement says against the calibration."""
         self.latest_time = math.nan
         """Of the last thing pushed, on the common clock."""
         self.jumped_at = self.keypoints_heard_at = self._reviewed_at = -math.inf
         self._restarts = self._reviews = 0
+        self._ticked = False  # Since the last review.
         self._framer: Framer | None = None
         self._framed_at = -1  # The keeper's `changes` when the framer was made.
         self._begin(needs)
@@ -54,7 +49,8 @@ class SensorPipeline:
                 return []
             self._follow([*self.channels, sample.sensor])
         channel = self.channels[sample.sensor]
-        time = self._common_time(sample.sensor, sample.time, arrival)
+        stamp = sample.time + self.setup.sensor(sample.sensor).time_offset
+        time = self._common_time(sample.sensor, stamp, arrival)
         for reading in channel.rows(replace(sample, time=time), arrival, self.needs):
             self._aligner.push(sample.sensor, *reading)
         if channel.sent_placeholder:
@@ -76,50 +72,47 @@ class SensorPipeline:
         self.needs = needs
 
     def review(self, now: float) -> None:
-        """Call often, away from the samples' path. Once a second it runs one of the checks that need movement."""
-        if abs(now - self._reviewed_at) < _REVIEW_PERIOD:
-            return
-        self._reviewed_at, self._reviews = now, self._reviews + 1
-        channels = [channel for channel in self.channels.values() if channel.heard]
-        if turn := self._reviews % (len(channels) + 1):
-            channels[turn - 1].review()
-        elif self._history and self.needs.calibrated:
-            self.warnings = body_warnings(joined_frames(self._history), self.needs) or self.warnings
+        """Call after the frames have been passed on. It does about a millisecond of checking for each tick."""
+        if self._ticked:
+            self._ticked = False
+            self.keeper.review()
+        if abs(now - self._reviewed_at) >= _REVIEW_PERIOD:
+            self._reviewed_at, self._reviews = now, self._reviews + 1
+            if channels := [channel for channel in self.channels.values() if channel.heard]:
+                channels[self._reviews % len(channels)].review()
 
     def _frames(self) -> list[Frame]:
         frames: list[Frame] = []
         for tick in self._aligner.pull():
             self._invalidate_frozen(tick)
-            epoch = self.epoch
-            self.keeper.feed(tick)
+            epoch, self._ticked = self.epoch, True
+            self.keeper.feed(tick, any(channel.has_own_heading for channel in self.channels.values()))
             if self.epoch != epoch:
                 frames.clear()  # They belong to the epoch that has just ended.
             if self.keeper.ready and len(framed := self._current_framer().frames(tick)):
-                self._history.append(framed)
                 frames.append(framed[0])
+                frames[-1].doubted = bool(self.keeper.doubt)
         return frames
 
     def _invalidate_frozen(self, tick: Aligned) -> None:
-        accelerations = tick.rows[0, :, ACCELERATION].tolist()
+        rows = tick.rows[0].tolist()
         for index, channel in enumerate(self.channels.values()):
-            if tick.valid[0, index] and channel.freezing.update(accelerations[index], self.needs.rate):
+            if tick.valid[0, index] and not channel.is_alive(rows[index], self.needs):
                 tick.valid[0, index] = False
 
     def _current_framer(self) -> Framer:
         """The framer for the present calibration and the sensors that it covers."""
         calibration = self.keeper.calibration if self.needs.calibrated else None
-        sensors = tuple(name for name in self.channels if calibration is None or name in calibration.heading)
+        sensors = calibration.sites_of(tuple(self.channels)) if calibration else tuple(self.channels)
         if self._framer is None or (self._framer.sensors, self._framed_at) != (sensors, self.keeper.changes):
             self._framer, self._framed_at = Framer(self.needs, sensors, calibration), self.keeper.changes
-            self._history.clear()
-            self.warnings = []
         return self._framer
 
     def _common_time(self, sensor: str, stamp: float, arrival: float) -> float:
         timeline = self.clocks.timeline
         self.latest_time = self.clocks.time_of(sensor, stamp, arrival)
         if self.clocks.timeline != timeline:
-            self.jumped_at = arrival if self._history else self.jumped_at
+            self.jumped_at = arrival if self._framer else self.jumped_at
             self._restart()
         return self.latest_time
 
@@ -139,7 +132,7 @@ class SensorPipeline:
     def _begin(self, needs: Needs) -> None:
         self.needs = needs
         self.clocks: Clocks = Clocks(needs.roots or [CAMERA])
-        self._history: deque[Frames] = deque(maxlen=round(_JUDGED_SECONDS * needs.rate))
+        self._framer = None
         self._restart()
         self.keeper.serve(needs)
 

@@ -6,20 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
+from sparse_pose_ros.sensing.calibration.known_bones import fitted_to_bones, on_the_bones
+from sparse_pose_ros.sensing.calibration.of_recording import Outcome, calibrate_from_pose, check_given
 from sparse_pose_ros.sensing.calibration.solution import Calibration
-from sparse_pose_ros.sensing.diagnosis.body_checks import body_warnings
-from sparse_pose_ros.sensing.diagnosis.checks import examine, refusal
+from sparse_pose_ros.sensing.diagnosis.checks import examine
+from sparse_pose_ros.sensing.diagnosis.clock_offsets import judge_clocks
+from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, can_be_mended, fitted, refusal
 from sparse_pose_ros.sensing.frame import Frames, Needs, joined_frames
-from sparse_pose_ros.sensing.samples import Recording
+from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.stages.alignment import Aligned
-from sparse_pose_ros.sensing.stages.conventions import without_ignored
+from sparse_pose_ros.sensing.stages.conventions import as_meant
 from sparse_pose_ros.sensing.stages.framing import Framer
-from sparse_pose_ros.sensing.stages.whole_tracks import align_recording
+from sparse_pose_ros.sensing.stages.whole_tracks import Warn, align_recording
 
 _CHUNK = 4096
-_JUDGED_SECONDS = 120
+_CLEARLY_BETTER = 3.0
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +34,10 @@ class Prepared:
     calibration: Calibration | None
     start: int
     """The first frame that the live graph would have given."""
+    origin: str = ""
+    """Which pose the calibration was taken from, in words; empty if it was given."""
+    score: float | None = None
+    """How well the calibration fits the movement, if there was enough to tell."""
 
 
 def frames_of(recording: Recording, needs: Needs, setup: Setup) -> Frames:
@@ -45,32 +51,77 @@ def prepare(
     setup: Setup,
     calibration: Calibration | None = None,
     skip_bad: bool = False,
+    *,
+    calibration_time: float | None = None,
+    mend_settings: bool = False,
+    warn: Warn = _log.warning,
 ) -> Prepared:
-    """Check, align and calibrate. Doubts are logged as warnings; what cannot be right raises InputError.
+    """Check, align and calibrate. Doubts and corrections go to `warn`; what cannot be right raises InputError.
 
-    Every sensor of the recording that the estimator can use is used.
+    Every sensor of the recording that the estimator can use is used. `calibration_time` is when the pose was
+    held, in seconds from the recording's start. Data that contradicts its settings is refused or,
+    with `mend_settings`, is read with the settings that fit it.
     """
     calibration = calibration if needs.calibrated else None
-    sensors = _sensors_to_use(recording, needs, calibration)
-    tracks = {name: without_ignored(recording.tracks[name], setup.sensor(name)) for name in sensors}
-    recording = replace(recording, tracks=tracks)
-    aligned = align_recording(recording, needs, setup, skip_bad)
-    start = 0
-    if needs.calibrated and calibration is None:
-        calibration, start = _calibrate(aligned, recording, needs, setup)
-        covered = aligned.of(tuple(name for name in aligned.sensors if name in calibration.heading))
-        for name in sorted({*aligned.sensors} - {*covered.sensors}):
-            _log.warning("%s is left out: it gave nothing during the calibration pose.", name)
-        aligned = covered
-    frames = _frames(aligned, needs, calibration)
-    start = int(np.searchsorted(frames.time, aligned.time[start]))
-    judged = frames.part(slice(start, start + round(_JUDGED_SECONDS * needs.rate)))
-    for warning in body_warnings(judged, needs):
-        _log.warning(warning)
-    return Prepared(frames, calibration, start)
+    sensors = _sensors_to_use(recording, needs, calibration, warn)
+    recording = replace(recording, tracks={name: recording.tracks[name] for name in sensors})
+    verdicts = examine_recording(recording, needs, setup)
+    if mend_settings and can_be_mended(verdicts):
+        warn(f"The data contradicts the set-up, and is read with the settings below.\n{refusal(verdicts)}")
+        setup = fitted(setup, verdicts)
+        verdicts = examine_recording(recording, needs, setup)
+    recording = replace(recording, tracks=_as_meant(recording, setup))
+    aligned = align_recording(recording, needs, setup, verdicts, skip_bad, warn)
+    if not needs.calibrated:
+        return Prepared(_frames(aligned, needs, None), None, 0)
+
+    outcome = _calibrate(aligned, recording, needs, setup, calibration, calibration_time)
+    covered = outcome.calibration.sites_of(aligned.sensors)
+    for name in sorted({*aligned.sensors} - {*covered}):
+        warn(f"{name} is left out: it gave nothing during the calibration pose.")
+    for warning in outcome.warnings:
+        warn(warning)
+    frames = _frames(aligned.of(covered), needs, outcome.calibration)
+    if outcome.doubted_from < np.inf:
+        frames.doubted = frames.time >= outcome.doubted_from
+    start = int(np.searchsorted(frames.time, outcome.time))
+    return Prepared(frames, outcome.calibration, start, outcome.origin, outcome.score)
 
 
-def _sensors_to_use(recording: Recording, needs: Needs, saved: Calibration | None) -> tuple[str, ...]:
+def examine_recording(recording: Recording, needs: Needs, setup: Setup) -> dict[str, Verdict]:
+    """Whether each sensor's data fits its settings.
+
+    An upside-down world and a negated accelerometer look alike to one sensor. But the wrong one of the two
+    shows the wearer's mirror image, which does not fit the sensors' names.
+    """
+    tracks = _as_meant(recording, setup)
+    verdicts = {name: examine(track, setup.sensor(name)) for name, track in tracks.items()}
+    judge_clocks(tracks, verdicts)
+    if not any(verdict.rival for verdict in verdicts.values()) or not can_be_mended(verdicts):
+        return verdicts
+    readings = [
+        {name: replace(verdict, rival=None) for name, verdict in verdicts.items()},
+        {name: verdict.rival or verdict for name, verdict in verdicts.items()},
+    ]
+    try:
+        first, second = (
+            prepare(recording, needs, fitted(setup, each), skip_bad=True, warn=lambda _: None).score
+            for each in readings
+        )
+    except InputError:
+        return verdicts
+    if first is None or second is None or abs(first - second) < _CLEARLY_BETTER:
+        return verdicts
+    return readings[second > first]
+
+
+def _as_meant(recording: Recording, setup: Setup) -> dict[str, Track]:
+    return {name: as_meant(track, setup.sensor(name)) for name, track in recording.tracks.items()}
+
+
+def _sensors_to_use(
+    recording: Recording, needs: Needs, saved: Calibration | None, warn: Warn
+) -> tuple[str, ...]:
     if "keypoints" in needs.signals and not recording.keypoints:
         raise InputError("This estimator needs keypoints, and the recording has none.")
     try:
@@ -80,19 +131,33 @@ def _sensors_to_use(recording: Recording, needs: Needs, saved: Calibration | Non
         raise InputError(
             f"{error}. The recording has {has}. A set-up YAML can say which sensor is where."
         ) from None
-    if saved is None or not (uncovered := [name for name in sensors if name not in saved.heading]):
+    if saved is None or not (uncovered := [name for name in sensors if name not in saved.sites_of(sensors)]):
         return sensors
     message = f"The saved calibration does not cover {', '.join(uncovered)}"
     try:
-        sensors = needs.choose([name for name in sensors if name in saved.heading])
+        sensors = needs.choose(saved.sites_of(sensors))
     except InputError:
         raise InputError(f"{message}.") from None
-    _log.warning("%s, so only the other sensors are used.", message)
+    warn(f"{message}, so only the other sensors are used.")
     return sensors
 
 
-def _calibrate(aligned: Aligned, recording: Recording, needs: Needs, setup: Setup) -> tuple[Calibration, int]:
-    """The calibration, and the tick at which it was complete."""
+def _calibrate(
+    aligned: Aligned,
+    recording: Recording,
+    needs: Needs,
+    setup: Setup,
+    saved: Calibration | None,
+    at: float | None,
+) -> Outcome:
+    settings = setup.calibration
+    if saved:
+        return check_given(aligned, needs.rate, saved)
+    if settings.pose == "none":
+        return check_given(aligned, needs.rate, on_the_bones(aligned.sensors))
+    left_to_us = settings.pose == "auto" and at is None and not settings.two_poses
+    if left_to_us and (known := fitted_to_bones(aligned, recording.bones)):
+        return check_given(aligned, needs.rate, known, "Calibrated from the recording's own segments.")
 
     def check(window: Aligned) -> None:
         verdicts = {}
@@ -100,14 +165,17 @@ def _calibrate(aligned: Aligned, recording: Recording, needs: Needs, setup: Setu
             track = recording.tracks[name]
             still = track.part(slice(*np.searchsorted(track.time, window.time[[0, -1]])))
             verdicts[name] = examine(still, setup.sensor(name))
-        if message := refusal(verdicts):
-            raise InputError(message)
+        if any(verdict.errors for verdict in verdicts.values()):
+            raise InputError(refusal(verdicts))
 
-    procedure = Procedure(needs, Request(replace(setup.calibration, countdown=0.0)), check)
-    for index in range(len(aligned.time)):
-        if calibration := procedure.feed(aligned.part(slice(index, index + 1))):
-            return calibration, index
-    raise InputError(procedure.failure)
+    own_headings = any(_has_own_heading(recording.tracks[name]) for name in aligned.sensors)
+    return calibrate_from_pose(aligned, needs, settings, check, own_headings, at)
+
+
+def _has_own_heading(track: Track) -> bool:
+    return track.orientation is None and (
+        track.magnetic_field is None or not np.nan_to_num(track.magnetic_field).any()
+    )
 
 
 def _frames(aligned: Aligned, needs: Needs, calibration: Calibration | None) -> Frames:

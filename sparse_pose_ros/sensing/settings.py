@@ -1,10 +1,11 @@
 """What a user says about their sensors and their body: the contents of the set-up YAML."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from sparse_pose_ros.body.skeleton import DEFAULT_HEIGHT
 from sparse_pose_ros.sensing.columns import ColumnSettings
+from sparse_pose_ros.validation import ABOVE_ZERO
 
 
 @dataclass(frozen=True)
@@ -20,24 +21,39 @@ class SensorSettings:
     angular_velocity_unit: Literal["rad/s", "deg/s"] = "rad/s"
     gravity: Literal["included", "removed"] = "included"
     acceleration_frame: Literal["sensor", "world"] = "sensor"
-    world: Literal["enu", "ned"] = "enu"
+    world: Literal["enu", "ned", "y_up"] = "enu"
     quaternion_order: Literal["wxyz", "xyzw"] = "wxyz"
     inverse_orientation: bool = False
     ignore_orientation: bool = False
     """Compute the orientation from the raw signals, whatever the sensor sends as one."""
+    ignore_acceleration: bool = False
+    negate_acceleration: bool = False
+    """For an accelerometer that reads -1 g upward."""
+    counts_per_g: Annotated[float, ABOVE_ZERO] | None = None
+    """For raw counts: what the accelerometer reads for 1 g. It takes the place of `acceleration_unit`."""
+    counts_per_deg_s: Annotated[float, ABOVE_ZERO] | None = None
+    """The same for the gyro, in place of `angular_velocity_unit`."""
+    time_offset: float = 0.0
+    """Seconds to add to its stamps."""
 
 
 @dataclass(frozen=True)
 class CalibrationSettings:
     """How the wearer calibrates."""
 
-    pose: Literal["t", "n"] = "t"
+    pose: Literal["auto", "t", "n", "none"] = "auto"
+    """`auto` tells a T-pose from an N-pose by the movement. `none` is for data that is already on the bones."""
     pelvis_outward: Literal["+x", "-x", "+y", "-y", "+z", "-z"] = "+z"
     """The pelvis sensor's axis that points backward, away from the body."""
     two_poses: bool = False
     """Follow the pose with a bow. Then sensors need no common heading, and the pelvis no known mounting."""
     countdown: float = 0.0
     """Live: seconds between being asked for a pose and being measured in it."""
+
+    @property
+    def asked_pose(self) -> str:
+        """The pose that the wearer is asked for: the T-pose, unless the N-pose is named."""
+        return "n" if self.pose == "n" else "t"
 
 
 @dataclass(frozen=True)

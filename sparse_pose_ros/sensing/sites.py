@@ -1,5 +1,6 @@
 """The places on the body where a sensor can be worn."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sparse_pose_ros.body.skeleton import JOINTS, other_side
@@ -41,3 +42,8 @@ SITES = {
     )
 }
 """Every sensor name that the package knows."""
+
+
+def root_of(sensors: Collection[str]) -> str:
+    """The root among these sensors, which must have one."""
+    return next(root for root in ROOT_SENSORS if root in sensors)

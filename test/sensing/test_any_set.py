@@ -129,3 +129,12 @@ def test_an_orientation_that_is_ignored_or_was_a_placeholder_gives_way_to_fusion
         )
         frames += pipeline.push(filled, sample.time)
     assert degrees_apart(frames[-1].orientation, frames_of(raw, ANY_SET, Setup()).orientation[-1]).max() < 2
+
+
+def test_a_recorded_acceleration_that_starts_late_is_absent_and_no_gap():
+    def late(track):
+        return replace(track, acceleration=np.where(track.time[:, None] < 4, np.nan, track.acceleration))
+
+    frames = frames_of(changed(worn(SIX_SENSORS), late), ANY_SET, Setup())
+    assert len(frames) == 361 and frames.valid.all()
+    assert not frames.acceleration[:239].any() and frames.acceleration[241:].all()

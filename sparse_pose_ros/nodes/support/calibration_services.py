@@ -24,11 +24,13 @@ class CalibrationServices:
         self._path = Path(file).expanduser() if file else None
         self._state = node.create_publisher(String, "calibration_state", LATCHED)
         self._prompt = node.create_publisher(String, "calibration_prompt", LATCHED)
+        self._doubt = node.create_publisher(String, "calibration_doubt", LATCHED)
         self._said = ("", "")
+        self._doubted: str | None = None
         self._answer: Future | None = None
         self._deadline = 0.0
         self.problem = ""
-        keeper.on_finished = self._finished
+        keeper.on_finished, keeper.on_corrected = self._finished, self._save
         if self._path and not self._path.parent.is_dir():
             raise InputError(f"Cannot keep the calibration in {self._path}: there is no such folder.")
         if self._path and self._path.exists():
@@ -55,6 +57,15 @@ class CalibrationServices:
             if prompt:
                 self._node.get_logger().info(prompt + bell)
         self._said = state, prompt
+        self.publish_doubt()
+
+    def publish_doubt(self) -> None:
+        """If it has changed. Quick enough to call for every frame."""
+        if (doubt := self._keeper.doubt) != self._doubted:
+            self._doubt.publish(String(data=doubt))
+            if doubt:
+                self._node.get_logger().warning(doubt, throttle_duration_sec=5)
+            self._doubted = doubt
 
     async def _calibrate(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         return await self._attempt(response, headings_only=False)
@@ -80,14 +91,18 @@ class CalibrationServices:
         response.success, response.message = await answer
         return response
 
-    def _finished(self, error: str) -> None:
+    def _save(self) -> None:
         calibration = self._keeper.calibration
-        if calibration and self._path and not error:
+        if calibration and self._path:
             try:
                 write_calibration(self._path, calibration)
                 self.problem = ""
             except InputError as failure:
                 self._keeper.outcome = self.problem = f"Calibrated, but not saved. {failure}"
+
+    def _finished(self, error: str) -> None:
+        if not error:
+            self._save()
         if self._answer:
             answer, self._answer = self._answer, None
             answer.set_result((not error, self._keeper.outcome))

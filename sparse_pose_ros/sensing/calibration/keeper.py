@@ -5,10 +5,15 @@ from dataclasses import replace
 from itertools import compress
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration.cases import case_of_given
+from sparse_pose_ros.sensing.calibration.known_bones import on_the_bones
 from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
+from sparse_pose_ros.sensing.calibration.review import Review
 from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.diagnosis import calibration_words as words
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.stages.alignment import Aligned
 
 PATIENCE = 4.0
@@ -18,6 +23,7 @@ PATIENCE = 4.0
 class CalibrationKeeper:
     """Calibrates by itself when it has no calibration, and again on request. A failure keeps the one before.
 
+    The calibration in use is tested against the wearer's movement, and corrected if it was measured here.
     A sensor that comes later is added the next time that the others show the wearer in the calibration pose.
     """
 
@@ -37,8 +43,13 @@ class CalibrationKeeper:
         """Called when an attempt ends, with an empty error if it succeeded."""
         self.measured = False
         """Whether the calibration was measured in this run, rather than loaded."""
+        self.on_corrected: Callable[[], None] = lambda: None
+        """Called when the movement has changed the calibration."""
         self._check = check
+        self._review: Review | None = None
         self._adding: Procedure | None = None
+        if settings.pose == "none":
+            self.calibration = on_the_bones(tuple(SITES))
         self.serve(needs)
 
     @property
@@ -51,6 +62,11 @@ class CalibrationKeeper:
         """What the wearer should do now or, failing that, the `outcome`."""
         return self.procedure.prompt if self.procedure else self.outcome
 
+    @property
+    def doubt(self) -> str:
+        """What the wearer's movement says against the calibration in use; empty if nothing."""
+        return self._review.doubt if self._review else ""
+
     def serve(self, needs: Needs) -> None:
         """Calibrate for an estimator with these needs from now on."""
         self._needs = needs
@@ -59,6 +75,7 @@ class CalibrationKeeper:
     def adopt(self, calibration: Calibration | None, *, measured: bool = False) -> None:
         """Use this calibration if it covers enough sensors; otherwise set about getting one."""
         self.calibration, self.measured, self._adding = calibration, measured, None
+        self._review = None
         self.changes += 1
         try:
             self._covers_enough = bool(self._needs.choose(calibration.heading if calibration else ()))
@@ -70,6 +87,8 @@ class CalibrationKeeper:
         """Begin an attempt, which gives up if the wearer does not stand still in time."""
         if not self._needs.calibrated:
             raise InputError("The running estimator takes raw readings and needs no calibration.")
+        if self.settings.pose == "none":
+            raise InputError("The calibration pose is `none`, so there is nothing to calibrate.")
         if headings_only and not self.ready:
             raise InputError("There is no calibration yet whose headings could be reset.")
         request = Request(self.settings, self.calibration if headings_only else None, PATIENCE)
@@ -88,20 +107,47 @@ class CalibrationKeeper:
         if self.procedure:
             self.procedure.interrupt()
 
-    def feed(self, tick: Aligned) -> None:
-        """Take one tick, which may complete an attempt."""
-        if self.procedure is None:
+    def feed(self, tick: Aligned, own_headings: bool = False) -> None:
+        """Take one tick, which may complete an attempt. `own_headings` is as for `Procedure.feed`."""
+        self._feed_review(tick)
+        procedure = self.procedure
+        if procedure is None:
             self._add_latecomers(tick)
             return
         try:
-            calibration = self.procedure.feed(tick)
+            case = procedure.feed(tick, own_headings)
         except InputError as error:
             self.give_up(str(error))
             return
-        if calibration:
+        if case:
             self.failure, self.outcome = "", "Calibrated."
-            self.adopt(calibration, measured=True)
+            self.adopt(case.calibration(), measured=True)
+            first = None if self.settings.two_poses else procedure.first
+            self._review = Review(case, self._needs.rate, self.settings, first)
             self.on_finished("")
+
+    def review(self) -> None:
+        """Do a slice of the work of testing the calibration. A correction counts as a change."""
+        review = self._review
+        if review and review.advance():
+            self.calibration, self._adding = review.case.calibration(review.in_use), None
+            self.changes += 1
+            origin = f"Calibrated from the {review.in_use.start.pose.upper()}-pose."
+            self.outcome = f"{origin} {words.corrections(review.in_use, review.case)}".rstrip()
+            self.on_corrected()
+
+    def _feed_review(self, tick: Aligned) -> None:
+        if self._review is None and self.calibration and self._needs.calibrated and self._covers_enough:
+            heard = tuple(compress(tick.sensors, tick.valid[0]))
+            try:
+                sites = self._needs.choose(self.calibration.sites_of(heard))
+            except InputError:
+                return
+            self._review = Review(
+                case_of_given(self.calibration, sites), self._needs.rate, self.settings, None
+            )
+        if self._review:
+            self._review.feed(tick)
 
     def _wait_for_pose_if_needed(self) -> None:
         self.procedure = None if self.ready else Procedure(self._needs, Request(self.settings), self._check)
@@ -117,11 +163,12 @@ class CalibrationKeeper:
             request = Request(replace(self.settings, countdown=0.0), add_to=known)
             self._adding = Procedure(self._needs, request, self._check)
         try:
-            calibration = self._adding.feed(tick)
+            case = self._adding.feed(tick)
         except InputError:  # The sensor's own health names what is wrong with its data.
             self._adding = None
             return
-        if calibration:
+        if case:
+            calibration = case.calibration()
             added = ", ".join(name for name in calibration.heading if name not in known.heading)
             self.calibration, self._adding, self.outcome = (
                 calibration,

@@ -9,16 +9,18 @@ from itertools import compress
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration.cases import Case, case_of_given, case_of_one_pose, case_of_two_poses
 from sparse_pose_ros.sensing.calibration.solution import (
     LEAST_TILT,
     Calibration,
-    Stance,
-    from_one_pose,
-    from_two_poses,
+    can_be_a_pose,
+    nearest_pose,
+    tilts_in_a_bow,
     with_new_headings,
     with_new_sensors,
 )
 from sparse_pose_ros.sensing.calibration.stillness import STILL_SECONDS, have_turned, stance_of, unrest
+from sparse_pose_ros.sensing.calibration.stretches import Stretch, lies_flat
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
 from sparse_pose_ros.sensing.stages.alignment import Aligned
@@ -53,7 +55,8 @@ class Procedure:
         self._needs, self._check = needs, check
         self._ticks = round(STILL_SECONDS * needs.rate)
         self._window: deque[Aligned] = deque(maxlen=self._ticks)
-        self._first: Stance | None = None
+        self.first: Stretch | None = None
+        """The pose, once it has been held."""
         self._asked: float | None = None
         self._remaining = request.settings.countdown
         self._looked = -math.inf
@@ -64,10 +67,10 @@ class Procedure:
     @property
     def prompt(self) -> str:
         """What the wearer should do now."""
-        pose = self.request.settings.pose
+        pose = self.request.settings.asked_pose
         action = (
             _POSES[pose]
-            if self._first is None
+            if self.first is None
             else f"Bend your knees, lean forward, look down and {_BOWS[pose]}"
         )
         return (
@@ -77,11 +80,9 @@ class Procedure:
     @property
     def failure(self) -> str:
         """Why it has not succeeded so far, going by the wearer's best try."""
-        pose = (
-            f"{self.request.settings.pose.upper()}-pose"
-            if self._first is None
-            else "bow after the first pose"
-        )
+        named = self.request.settings.pose
+        pose = f"{named.upper()}-pose" if named in _POSES else "T- or N-pose"
+        pose = "bow after the first pose" if self.first else pose
         return (
             f"Found no still stretch of {STILL_SECONDS} s to take as the {pose}. At best, {self._calmest[1]}."
         )
@@ -91,26 +92,33 @@ class Procedure:
         self._window.clear()
         self._asked, self._looked = None, -math.inf
 
-    def feed(self, tick: Aligned) -> Calibration | None:
-        """Take one tick. Returns the calibration when there is one; raises InputError on giving up."""
+    def feed(self, tick: Aligned, own_headings: bool = False) -> Case | None:
+        """Take one tick. Returns the calibration's case when there is one; raises InputError on giving up.
+
+        `own_headings` says that the sensors are known not to share a heading.
+        """
         time = float(tick.time[0])
         if self._asked is None:
             self._asked = time
         self._remaining = self._asked + self.request.settings.countdown - time
         if self._remaining > 0:
             return None
-        if -self._remaining > self.request.patience + (self._first is not None) * TIME_TO_BOW:
+        if -self._remaining > self.request.patience + (self.first is not None) * TIME_TO_BOW:
             raise InputError(self.failure)
         window = self._still_window(tick)
         if window is None:
             return None
         stance = stance_of(window)
-        if self._first is None:
+        if self.first is None:
             self._check(window)
-            return self._after_first(stance)
-        tilt, sensor = min((np.arccos(min(self._first[s][2] @ stance[s][2], 1)), s) for s in stance)
+            return self._after_first(Stretch(time, stance), own_headings)
+        tilt, sensor = min(
+            (np.arccos(min(self.first.stance[s][2] @ stance[s][2], 1)), s)
+            for s in stance
+            if tilts_in_a_bow(s)
+        )
         if tilt >= LEAST_TILT:
-            return from_two_poses(self._first, stance, self.request.settings.pose)
+            return case_of_two_poses(self.first, stance, self.request.settings)
         self._note(1 - tilt, f"{sensor} tilted by only {np.degrees(tilt):.0f}°")
         return None
 
@@ -126,10 +134,7 @@ class Procedure:
         if abs(time - self._looked) < _EVERY and have_turned(self._window[0], tick):
             return None
         self._looked = time
-        recent = [
-            (each.time, each.rows, each.valid) for each in self._window if time - each.time[0] < STILL_SECONDS
-        ]
-        window = Aligned(tick.sensors, *map(np.concatenate, zip(*recent, strict=True)))
+        window = Aligned.joined([each for each in self._window if time - each.time[0] < STILL_SECONDS])
         try:
             window = window.of(self._sensors_in(window))
         except InputError as error:
@@ -142,8 +147,8 @@ class Procedure:
 
     def _sensors_in(self, window: Aligned) -> tuple[str, ...]:
         """An optional sensor that gave nothing at all is left out."""
-        if self._first is not None:
-            return tuple(self._first)
+        if self.first is not None:
+            return tuple(self.first.stance)
         present = {*compress(window.sensors, window.valid.sum(axis=0)), *self._needs.required}
         if self.request.keep_mounting_of is not None:
             present &= self.request.keep_mounting_of.heading.keys()
@@ -154,16 +159,23 @@ class Procedure:
         if how_far <= self._calmest[0]:
             self._calmest = how_far, cause
 
-    def _after_first(self, stance: Stance) -> Calibration | None:
-        settings = self.request.settings
-        if self.request.keep_mounting_of is not None:
-            return with_new_headings(self.request.keep_mounting_of, stance, settings.pose)
-        if self.request.add_to is not None:
-            new = stance.keys() - self.request.add_to.heading.keys()
-            return with_new_sensors(self.request.add_to, stance, settings.pose) if new else None
+    def _after_first(self, stretch: Stretch, own_headings: bool) -> Case | None:
+        settings, stance = self.request.settings, stretch.stance
+        if known := self.request.keep_mounting_of or self.request.add_to:
+            pose = settings.pose if settings.pose in _POSES else nearest_pose(known, stance)
+            if self.request.keep_mounting_of:
+                return case_of_given(with_new_headings(known, stance, pose), tuple(stance))
+            added = with_new_sensors(known, stance, pose) if stance.keys() - known.heading.keys() else None
+            return case_of_given(added, tuple(stance)) if added else None
+        if lies_flat(stance) and (settings.two_poses or not can_be_a_pose(stance, settings)):
+            self._note(0.0, "every sensor lay flat, as on a table")
+            self._window.clear()
+            return None
         if not settings.two_poses:
-            return from_one_pose(stance, settings)
-        self._first, self._calmest, self.obstacle = stance, (math.inf, "the data ended"), ""
+            case = case_of_one_pose([stretch], settings, own_headings)
+            self.first = stretch
+            return case
+        self.first, self._calmest, self.obstacle = stretch, (math.inf, "the data ended"), ""
         self._remaining = settings.countdown
         self.interrupt()
         return None

@@ -1,7 +1,8 @@
 """How each sensor sits on its bone and which way its world is turned, from one or two still poses."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, hea
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, global_from_local, still_pose
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.settings import CalibrationSettings
-from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES
+from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES, root_of
 
 LEAST_TILT = np.radians(12)
 """By which every sensor must tilt between the two poses."""
@@ -28,6 +29,27 @@ class Calibration:
     sensor_from_bone: dict[str, Array]
     heading: dict[str, float]
     """Radians that turn each sensor's world into one whose x is the way the wearer faced."""
+    exchanged: dict[str, str] = field(default_factory=dict)
+    """For each site that wears another site's sensor, that sensor's name. The other fields go by site."""
+
+    def sensors_at(self, sites: Sequence[str]) -> tuple[str, ...]:
+        """The names of the sensors that these sites wear."""
+        return tuple(self.exchanged.get(site, site) for site in sites)
+
+    def sites_of(self, sensors: Sequence[str]) -> tuple[str, ...]:
+        """Those of the named sites that it covers, and whose sensors are among them too."""
+        return tuple(
+            site for site in sensors if site in self.heading and self.exchanged.get(site, site) in sensors
+        )
+
+    def by_site(self, stance: Stance) -> Stance:
+        """A stance with exchanged sensors under the names of their sites."""
+        sites = {sensor: site for site, sensor in self.exchanged.items()}
+        return {sites.get(sensor, sensor): rotation for sensor, rotation in stance.items()}
+
+
+class NoPoseError(InputError):
+    """A still stretch cannot have been the pose."""
 
 
 def bow_pose(first: str) -> Array:
@@ -50,33 +72,42 @@ def bow_pose(first: str) -> Array:
     return local
 
 
-def from_one_pose(stance: Stance, settings: CalibrationSettings) -> Calibration:
-    """For sensors that share a heading. The root sensor's mounting tells which way the wearer faces."""
-    forward = _forward_by_pelvis(stance, settings) if ROOT_SENSOR in stance else _forward_by_sternum(stance)
-    heading = -float(np.arctan2(forward[1], forward[0]))
-    return _with_headings(stance, settings.pose, dict.fromkeys(stance, heading))
+def forward_axis(sensors: Collection[str], settings: CalibrationSettings) -> Array:
+    """(3,) the root sensor's axis that points forward, if it is worn as the settings say."""
+    backward = settings.pelvis_outward if ROOT_SENSOR in sensors else "-z"
+    return np.eye(3)["xyz".index(backward[1])] * (-1 if backward[0] == "+" else 1)
 
 
-def _forward_by_sternum(stance: Stance) -> Array:
-    forward = stance["sternum"][:, 2]
-    if abs(forward[2]) > np.sin(_STEEPEST_OUTWARD):
-        raise InputError(
-            f"The sternum sensor's +z axis points {'up' if forward[2] > 0 else 'down'}, but should point forward, "
-            "away from the body. Turn the sensor, or set calibration.two_poses."
+def facing_of(stance: Stance, settings: CalibrationSettings) -> float:
+    """The heading of sensors that share one, going by the root sensor's mounting."""
+    x, y, z = stance[root_of(stance)] @ forward_axis(stance, settings)
+    if abs(z) <= np.sin(_STEEPEST_OUTWARD):
+        return -float(np.arctan2(y, x))
+    if ROOT_SENSOR not in stance:
+        raise NoPoseError(
+            f"The sternum sensor's +z axis points {'up' if z > 0 else 'down'}, but should point forward, away from "
+            "the body. Stand upright and check that it is not swapped with another; or turn it, or set "
+            "calibration.two_poses."
         )
-    return forward
+    raise NoPoseError(
+        f"The pelvis sensor's {settings.pelvis_outward} axis points {'down' if z > 0 else 'up'}, but should point "
+        "backward, away from the body. Stand upright and check that it is not swapped with another; or turn it, "
+        "name the right axis as calibration.pelvis_outward, or set calibration.two_poses."
+    )
 
 
-def _forward_by_pelvis(stance: Stance, settings: CalibrationSettings) -> Array:
-    sign, axis = settings.pelvis_outward
-    forward = stance[ROOT_SENSOR][:, "xyz".index(axis)] * (-1 if sign == "+" else 1)
-    if abs(forward[2]) > np.sin(_STEEPEST_OUTWARD):
-        raise InputError(
-            f"The pelvis sensor's {settings.pelvis_outward} axis points {'down' if forward[2] > 0 else 'up'}, "
-            "but should point backward, away from the body. Turn the sensor, name the right axis as "
-            "calibration.pelvis_outward, or set calibration.two_poses."
-        )
-    return forward
+def can_be_a_pose(stance: Stance, settings: CalibrationSettings) -> bool:
+    """Whether the root sensor is upright enough to tell the facing."""
+    try:
+        facing_of(stance, settings)
+    except NoPoseError:
+        return False
+    return True
+
+
+def tilts_in_a_bow(sensor: str) -> bool:
+    """Feet stay flat. They get the root's heading, which the movement may correct."""
+    return not sensor.endswith("foot")
 
 
 def from_two_poses(first: Stance, second: Stance, pose: str) -> Calibration:
@@ -87,30 +118,41 @@ def from_two_poses(first: Stance, second: Stance, pose: str) -> Calibration:
         joint = SITES[sensor].joint
         # Where the second pose's vertical lay during the first: by the sensor, and by the model.
         measured, expected = first[sensor] @ second[sensor][2], before[joint] @ after[joint][2]
-        if np.hypot(*expected[:2]) < np.sin(LEAST_TILT):
-            raise InputError(f"{sensor} does not tilt in a bow, so it cannot be calibrated from two poses.")
+        if not tilts_in_a_bow(sensor):
+            continue
         if np.hypot(*measured[:2]) < np.sin(LEAST_TILT):
             raise InputError(
                 f"{sensor} tilted by under {np.degrees(LEAST_TILT):.0f}° between the poses. Bow deeper."
             )
         headings[sensor] = float(np.arctan2(expected[1], expected[0]) - np.arctan2(measured[1], measured[0]))
     _refuse_swapped_arms(headings, pose)
-    return _with_headings(first, pose, headings)
+    return _with_headings(
+        first, pose, {sensor: headings.get(sensor, headings[root_of(first)]) for sensor in first}
+    )
+
+
+def nearest_pose(calibration: Calibration, stance: Stance) -> str:
+    """`t` or `n`, by how the calibrated bones are tilted."""
+    ups = {
+        site: rotation[2] @ calibration.sensor_from_bone[site]
+        for site, rotation in calibration.by_site(stance).items()
+        if site in calibration.heading
+    }
+    return max("tn", key=lambda pose: sum(up @ bones_in(pose)[site][2] for site, up in ups.items()))
 
 
 def with_new_headings(calibration: Calibration, stance: Stance, pose: str) -> Calibration:
     """The same mountings, each sensor's world turned so that its bone faces as the pose says."""
-    bones = _upright(still_pose(pose))
     headings = dict(calibration.heading)
-    for sensor, world_from_sensor in stance.items():
-        turn = bones[SITES[sensor].joint] @ inverse(world_from_sensor @ calibration.sensor_from_bone[sensor])
+    for sensor, world_from_sensor in calibration.by_site(stance).items():
+        turn = bones_in(pose)[sensor] @ inverse(world_from_sensor @ calibration.sensor_from_bone[sensor])
         if turn[2, 2] < np.cos(np.radians(30)):
             raise InputError(
                 f"{sensor} is tilted {np.degrees(np.arccos(max(turn[2, 2], -1))):.0f}° from where the "
                 f"{pose.upper()}-pose puts it. Take that pose or, if the sensor has slipped, calibrate afresh."
             )
         headings[sensor] = float(heading_of(turn))
-    return Calibration(calibration.sensor_from_bone, headings)
+    return replace(calibration, heading=headings)
 
 
 def with_new_sensors(calibration: Calibration, stance: Stance, pose: str) -> Calibration | None:
@@ -118,15 +160,16 @@ def with_new_sensors(calibration: Calibration, stance: Stance, pose: str) -> Cal
 
     None unless the sensors that it has show the wearer in that pose, facing any way.
     """
+    stance = calibration.by_site(stance)
     known = {sensor: rotation for sensor, rotation in stance.items() if sensor in calibration.heading}
     if not set(known) & set(ROOT_SENSORS):
         return None
-    bones, root = _upright(still_pose(pose)), _root_of(known)
+    bones, root = bones_in(pose), root_of(known)
     turns = {
         sensor: about_axis(2, calibration.heading[sensor])
         @ world_from_sensor
         @ calibration.sensor_from_bone[sensor]
-        @ inverse(bones[SITES[sensor].joint])
+        @ inverse(bones[sensor])
         for sensor, world_from_sensor in known.items()
     }
     facing = about_axis(2, heading_of(turns[root]))
@@ -134,17 +177,22 @@ def with_new_sensors(calibration: Calibration, stance: Stance, pose: str) -> Cal
         return None
     heading = calibration.heading[root]
     mountings = {
-        sensor: inverse(about_axis(2, heading) @ world_from_sensor) @ facing @ bones[SITES[sensor].joint]
+        sensor: inverse(about_axis(2, heading) @ world_from_sensor) @ facing @ bones[sensor]
         for sensor, world_from_sensor in stance.items()
         if sensor not in known
     }
     return Calibration(
-        calibration.sensor_from_bone | mountings, calibration.heading | dict.fromkeys(mountings, heading)
+        calibration.sensor_from_bone | mountings,
+        calibration.heading | dict.fromkeys(mountings, heading),
+        calibration.exchanged,
     )
 
 
-def _root_of(sensors: Collection[str]) -> str:
-    return next(root for root in ROOT_SENSORS if root in sensors)
+@cache
+def bones_in(pose: str) -> dict[str, Array]:
+    """Each site's world_from_bone in the T- or N-pose, for a wearer who faces the world's x."""
+    bones = _upright(still_pose(pose))
+    return {name: bones[site.joint] for name, site in SITES.items()}
 
 
 def _upright(local: Array) -> Array:
@@ -152,9 +200,9 @@ def _upright(local: Array) -> Array:
 
 
 def _with_headings(stance: Stance, pose: str, headings: dict[str, float]) -> Calibration:
-    bones = _upright(still_pose(pose))
+    bones = bones_in(pose)
     mountings = {
-        sensor: inverse(about_axis(2, headings[sensor]) @ world_from_sensor) @ bones[SITES[sensor].joint]
+        sensor: inverse(about_axis(2, headings[sensor]) @ world_from_sensor) @ bones[sensor]
         for sensor, world_from_sensor in stance.items()
     }
     return Calibration(mountings, headings)
@@ -166,7 +214,7 @@ def _refuse_swapped_arms(headings: dict[str, float], pose: str) -> None:
     That tells only if the other sensors, by agreeing, show that all share one heading.
     """
     agreement = {
-        sensor: np.cos(heading - headings[_root_of(headings)]) for sensor, heading in headings.items()
+        sensor: np.cos(heading - headings[root_of(headings)]) for sensor, heading in headings.items()
     }
     arms = [agreement.pop(sensor, 1.0) for sensor in ("left_forearm", "right_forearm")]
     limit = np.cos(_SAME_HEADING)

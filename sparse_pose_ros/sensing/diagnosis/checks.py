@@ -1,14 +1,16 @@
 """Whether a sensor's data means what its settings say, judged by physics, and the settings that would fit."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from copy import deepcopy
+from dataclasses import replace
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
-import yaml
 
 from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion, rotate
-from sparse_pose_ros.sensing.samples import GRAVITY, Track
+from sparse_pose_ros.sensing.diagnosis.accelerometer import judge_unit, saturated, saturation_warning
+from sparse_pose_ros.sensing.diagnosis.verdict import Verdict
+from sparse_pose_ros.sensing.samples import Track
 from sparse_pose_ros.sensing.settings import SensorSettings
 from sparse_pose_ros.sensing.stages.conventions import standard_orientation
 from sparse_pose_ros.sensing.stages.readings import unusable_quaternions, unusable_vectors
@@ -19,29 +21,36 @@ _TILT_LIMIT = 20.0  # Degrees.
 _GYRO_LIMIT = 50.0  # Degrees.
 _TURNING = 0.5  # rad/s
 _STEP = 0.04  # Seconds over which gyro and orientation are compared; real stamps jitter too much for less.
+_CAUSES: dict[str, dict[Any, str]] = {
+    "quaternion_order": {
+        "xyzw": "the quaternion's order is x, y, z, w",
+        "wxyz": "the quaternion's order is w, x, y, z",
+    },
+    "inverse_orientation": {
+        True: "the rotation is the inverse, from world to sensor",
+        False: "the rotation is not the inverse",
+    },
+    "world": {
+        "ned": "its world is NED, with z down",
+        "enu": "its world is ENU, with z up",
+        "y_up": "its world has y up",
+    },
+    "negate_acceleration": {
+        True: "its accelerometer is negated: it reads -1 g upward, as some phones' do",
+        False: "its accelerometer reads +1 g upward",
+    },
+}
 
 
-@dataclass
-class Verdict:
-    """What one sensor's data looks like. A measure that the data does not allow is None."""
+class _Measures(NamedTuple):
+    tilt: float | None
+    gyro: float | None
+    ratio: float | None
+    """What the gyro reads for each rad/s by which the orientation turns."""
 
-    given: SensorSettings
-    fitting: SensorSettings
-    """The settings that the data fits."""
-    errors: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    rest: float | None = None
-    """The acceleration's size in its steady seconds, in the unit of the data."""
-    tilt: float | None = None
-    """Degrees between the acceleration and the orientation's vertical, under the given settings."""
-    gyro: float | None = None
-    """Degrees between the gyro's axis and that of the orientation's change, under the given settings."""
-
-    def correct(self, finding: str, **settings: object) -> None:
-        """Note an error if the settings differ from the given ones."""
-        if any(getattr(self.given, name) != value for name, value in settings.items()):
-            self.errors.append(finding)
-            self.fitting = replace(self.fitting, **settings)  # type: ignore[arg-type]
+    @property
+    def misfit(self) -> float:
+        return max((self.tilt or 0) / _TILT_LIMIT, (self.gyro or 0) / _GYRO_LIMIT)
 
 
 def examine(track: Track, settings: SensorSettings) -> Verdict:
@@ -52,148 +61,161 @@ def examine(track: Track, settings: SensorSettings) -> Verdict:
         usable &= ~unusable_quaternions(track.orientation)
     if track.acceleration is not None:
         usable &= ~unusable_vectors(track.acceleration)
-    index = np.flatnonzero(usable)
-    if len(index) < 10:
+    track = track if usable.all() else track.part(usable)
+    if len(track.time) < 10:
         return verdict
-    period = max(float(np.median(np.diff(track.time[index]))), 1e-6)
-    stride = int(np.clip(round(_STEP / period), 1, len(index) // 5))
-    every = slice(None, None, len(index) // _MOST_SAMPLES + 1)
-    pairs = index[:-stride][every], index[stride // 2 :][: len(index) - stride][every], index[stride:][every]
+    period = max(float(np.median(np.diff(track.time))), 1e-6)
+    trusted = np.ones(len(track.time), dtype=bool)
     if track.acceleration is not None:
-        _judge_acceleration(verdict, track.acceleration[index], period, track.orientation is not None)
-    if track.orientation is not None:
-        _judge_orientation(verdict, track, *pairs)
-    elif track.angular_velocity is not None:
-        fastest = np.nanpercentile(np.linalg.norm(track.angular_velocity[index], axis=1), 95)
-        if fastest > 35:  # rad/s is 2000 deg/s, the end of a gyroscope's range.
-            verdict.correct(
-                f"its angular velocity reaches {fastest:.0f}: deg/s, not rad/s", angular_velocity_unit="deg/s"
+        judge_unit(verdict, track.acceleration, period, track.orientation is not None)
+        if (clipped := saturated(track.acceleration)).any():
+            verdict.warnings.append(saturation_warning(track.acceleration, clipped))
+            counts, reach = (
+                np.r_[0, clipped.cumsum()],
+                np.searchsorted(track.time, [track.time - 0.5, track.time + 0.5]),
             )
+            trusted &= counts[reach[1]] == counts[reach[0]]
+        if track.orientation is not None:
+            trusted &= ~_judge_sticking(verdict, track, period)
+    if track.orientation is None:
+        _judge_lone_gyro(verdict, track)
+    elif trusted.sum() >= 10 and not verdict.fitting.ignore_orientation:
+        _judge_orientation(verdict, track if trusted.all() else track.part(trusted), period)
     return verdict
 
 
-def _judge_acceleration(verdict: Verdict, acceleration: Array, period: float, oriented: bool) -> None:
-    """By its steady seconds alone: in brisk motion an acceleration can have any size."""
-    length = int(np.clip(round(1 / period), 5, len(acceleration)))
-    seconds = acceleration[: len(acceleration) // length * length].reshape(-1, length, 3)
-    sizes, spread = np.linalg.norm(seconds.mean(axis=1), axis=1), np.sqrt(seconds.var(axis=1).sum(axis=1))
-    steady = spread < 0.15 * sizes
-    votes = {
-        "m/s2": steady & (np.abs(np.log(np.maximum(sizes, 1e-9) / GRAVITY)) < 0.3),
-        "g": steady & (np.abs(sizes - 1) < 0.2),
-        "removed": (sizes < 0.7) & (spread < 1.2),
-    }
-    given = verdict.given
-    claimed = "removed" if given.gravity == "removed" else given.acceleration_unit
-    found = max(votes, key=lambda kind: votes[kind].sum() * (5.5 if kind == claimed else 1))
-    if not votes[found].any():
-        if steady.mean() > 0.5 or steady.sum() > 10:
-            verdict.errors.append(
-                f"its acceleration at rest is {np.median(sizes[steady]):.3g}, which is neither 9.8 m/s² nor 1 g"
-            )
-        return
-    verdict.rest = float(np.median(sizes[votes[found]]))
-    finding = f"its acceleration at rest is {verdict.rest:.2f}"
-    if found != "removed":
-        verdict.correct(f"{finding}, so the unit is {found}", acceleration_unit=found)
-        verdict.correct(f"{finding}, so gravity is included", gravity="included")
-    elif oriented and acceleration.any():
-        verdict.correct(f"{finding}, not 9.8 m/s²: gravity has been removed", gravity="removed")
-    else:
-        verdict.errors.append(f"{finding}, where gravity alone would give 9.8 m/s²")
-
-
-def _judge_orientation(verdict: Verdict, track: Track, before: Array, middle: Array, after: Array) -> None:
-    assert track.orientation is not None
-    quaternions, given = track.orientation, verdict.given
-    step = (track.time[after] - track.time[before])[:, None]
-    with_gravity = verdict.fitting.gravity == "included" and verdict.rest
-
-    stretches = int(np.clip(np.ptp(track.time[before]) // 2, 1, max(len(before) // 100, 1)))
-
-    def measures(settings: SensorSettings) -> tuple[float | None, float | None, float | None]:
-        start, end = (
-            matrix_from_quaternion(standard_orientation(quaternions[i], settings)) for i in (before, after)
+def _judge_sticking(verdict: Verdict, track: Track, period: float) -> Array:
+    """(N,) the samples whose orientation stays exactly the same while the accelerometer shows the sensor turning."""
+    assert track.orientation is not None and track.acceleration is not None
+    stuck, block = np.zeros(len(track.time), dtype=bool), max(round(0.4 / period), 1)
+    changes = np.flatnonzero(np.r_[True, (track.orientation[1:] != track.orientation[:-1]).any(axis=1), True])
+    for run in np.flatnonzero(np.diff(changes) >= 3 * block):
+        start, stop = changes[run : run + 2]
+        readings = track.acceleration[start:stop]
+        means = readings[: len(readings) // block * block].reshape(-1, block, 3).mean(axis=1)
+        has_gravity = verdict.fitting.gravity == "included"
+        stuck[start:stop] = has_gravity and _degrees_between(means, means[0]).max() > _TILT_LIMIT
+    if stuck.any():
+        finding = (
+            f"its orientation is stuck for {stuck.sum() * period:.1f} s, first at time {track.time[stuck][0]:.1f}, "
+            "while its acceleration shows that it turns"
         )
-        tilt = gyro = ratio = None
-        if with_gravity and track.acceleration is not None and given.acceleration_frame == "sensor":
-            world = rotate(start, track.acceleration[before])
-            # Averaged over stretches, since a moving limb's acceleration is vertical only on the whole.
-            means = np.array([part.mean(axis=0) for part in np.array_split(world, stretches)])
-            tilt = float(np.median(_degrees_between(means, np.array([0.0, 0, 1]))))
-        if track.angular_velocity is not None:
-            turn, rate = small_turn(start, end) / np.maximum(step, 1e-6), track.angular_velocity[middle]
-            speed, size = np.linalg.norm(turn, axis=1), np.linalg.norm(rate, axis=1)
-            turning = (speed > _TURNING) & (size > 0) & (step[:, 0] < 5 * _STEP)
-            if turning.sum() >= 30:
-                gyro = float(np.median(_degrees_between(turn[turning], rate[turning])))
-                ratio = float(np.median(size[turning] / speed[turning]))
-        return tilt, gyro, ratio
-
-    def misfit(tilt: float | None, gyro: float | None, _: float | None) -> float:
-        return max((tilt or 0) / _TILT_LIMIT, (gyro or 0) / _GYRO_LIMIT)
-
-    verdict.tilt, verdict.gyro, ratio = measures(given)
-    if misfit(verdict.tilt, verdict.gyro, ratio) > 1:
-        by_gravity = (verdict.tilt or 0) > _TILT_LIMIT
-        finding = f"its orientation is {verdict.tilt if by_gravity else verdict.gyro:.0f}° off its "
-        finding += "acceleration's vertical" if by_gravity else "gyro"
-        # Nearly equal fits go to the simplest explanation.
-        score, changes = min(
-            (misfit(*measures(replace(given, **dict(changes)))) + 0.03 * len(changes), changes)  # type: ignore[arg-type]
-            for changes in _alternatives(given)
-        )
-        if score < 0.6:
-            verdict.correct(
-                f"{finding}: {', and '.join(_CAUSES[change] for change in changes)}", **dict(changes)
-            )
+        if stuck.mean() < 0.8:
+            verdict.warnings.append(finding)
+        elif track.angular_velocity is not None:
+            verdict.correct(finding, ignore_orientation=True)
+            _judge_lone_gyro(verdict, track)
         else:
-            findings = verdict.errors if by_gravity else verdict.warnings
-            findings.append(f"{finding}, and no quaternion order, inverse or world frame explains it")
-    if ratio is not None and (20 < ratio < 150 or 0.4 < ratio < 2.5):
-        unit = "deg/s" if ratio > 20 else "rad/s"
+            verdict.refuse(
+                f"{finding}. Restart it or, if it can send its gyro, set `ignore_orientation: true`"
+            )
+    return stuck
+
+
+def _judge_lone_gyro(verdict: Verdict, track: Track) -> None:
+    """Without an orientation to compare it with, only its size tells."""
+    rates = track.angular_velocity
+    if rates is None or verdict.given.counts_per_deg_s or not len(rates := rates[~unusable_vectors(rates)]):
+        return
+    fastest = np.percentile(np.linalg.norm(rates, axis=1), 95)
+    if verdict.fitting.counts_per_g and rates.any() and (rates == rates.round()).all():
+        verdict.refuse(
+            "its gyro gives whole numbers, so raw counts: set `counts_per_deg_s` from its data sheet"
+        )
+    elif fastest > 35:  # rad/s is 2000 deg/s, the end of a gyroscope's range.
         verdict.correct(
-            f"its gyro reads {ratio:.0f} times its turning, so the unit is {unit}", angular_velocity_unit=unit
+            f"its angular velocity reaches {fastest:.0f}: deg/s, not rad/s", angular_velocity_unit="deg/s"
         )
 
 
-_CAUSES = {
-    ("quaternion_order", "xyzw"): "the quaternion's order is x, y, z, w",
-    ("quaternion_order", "wxyz"): "the quaternion's order is w, x, y, z",
-    ("inverse_orientation", True): "the rotation is the inverse, from world to sensor",
-    ("inverse_orientation", False): "the rotation is not the inverse",
-    ("world", "ned"): "its world is NED, with z down",
-    ("world", "enu"): "its world is ENU, with z up",
-}
+def _judge_orientation(verdict: Verdict, track: Track, period: float) -> None:
+    given = verdict.given
+    with_gravity = verdict.fitting.gravity == "included" and bool(verdict.rest)
+    measures = _measure(track, given, period, with_gravity)
+    verdict.tilt, verdict.gyro = measures.tilt, measures.gyro
+    if measures.ratio is not None:
+        _judge_gyro_unit(verdict, measures.ratio)
+    if measures.misfit <= 1:
+        return
+    by_gravity = (verdict.tilt or 0) > _TILT_LIMIT
+    finding = f"its orientation is {verdict.tilt if by_gravity else verdict.gyro:.0f}° off its "
+    finding += "acceleration's vertical" if by_gravity else "gyro"
+
+    def changes(settings: SensorSettings) -> dict[str, Any]:
+        return {
+            name: getattr(settings, name)
+            for name in _CAUSES
+            if getattr(settings, name) != getattr(given, name)
+        }
+
+    def score(settings: SensorSettings) -> float:
+        """Nearly equal fits go to the simplest. Of two that are equal, a negated g is the phones' habit."""
+        unusual = settings.negate_acceleration != (verdict.fitting.acceleration_unit == "g")
+        return (
+            _measure(track, settings, period, with_gravity).misfit
+            + 0.03 * len(changes(settings))
+            + 0.001 * unusual
+        )
+
+    def adopt(target: Verdict, settings: SensorSettings) -> None:
+        causes = (_CAUSES[name][value] for name, value in changes(settings).items())
+        target.correct(f"{finding}: {', and '.join(causes)}", **changes(settings))
+
+    choices = product(*_CAUSES.values())
+    best = min((replace(given, **dict(zip(_CAUSES, each, strict=True))) for each in choices), key=score)
+    if score(best) >= 0.6:
+        report = verdict.refuse if by_gravity else verdict.warnings.append
+        report(f"{finding}, and no quaternion order, inverse, world frame or sign explains it")
+        return
+    # A world that is upside down and an accelerometer that is negated give the same vertical.
+    twin = replace(
+        best, world="ned" if best.world == "enu" else "enu", negate_acceleration=not best.negate_acceleration
+    )
+    rival = deepcopy(verdict) if best.world != "y_up" and len(changes(twin)) == len(changes(best)) else None
+    adopt(verdict, best)
+    if rival:
+        adopt(rival, twin)
+        verdict.rival = rival
 
 
-def _alternatives(given: SensorSettings) -> Iterable[tuple[tuple[str, object], ...]]:
-    others = [change for change in _CAUSES if getattr(given, change[0]) != change[1]]
-    for chosen in product((False, True), repeat=len(others)):
-        if any(chosen):
-            yield tuple(change for change, take in zip(others, chosen, strict=True) if take)
+def _judge_gyro_unit(verdict: Verdict, ratio: float) -> None:
+    finding, counts = f"its gyro reads {ratio:.0f} times its turning", float(f"{np.radians(ratio):.3g}")
+    if verdict.given.counts_per_deg_s:
+        if not 0.4 < counts / verdict.given.counts_per_deg_s < 2.5:
+            verdict.correct(f"its gyro reads {counts:g} for each deg/s", counts_per_deg_s=counts)
+    elif 20 < ratio < 150 or 0.4 < ratio < 2.5:
+        unit = "deg/s" if ratio > 20 else "rad/s"
+        verdict.correct(f"{finding}, so the unit is {unit}", angular_velocity_unit=unit)
+    elif ratio >= 150:
+        verdict.correct(f"{finding}: raw counts", counts_per_deg_s=counts)
+
+
+def _measure(track: Track, settings: SensorSettings, period: float, with_gravity: bool) -> _Measures:
+    """How well the orientation agrees with the other signals, under these settings."""
+    assert track.orientation is not None
+    count = len(track.time)
+    stride = int(np.clip(round(_STEP / period), 1, count // 5))
+    before = np.arange(0, count - stride, count // _MOST_SAMPLES + 1)
+    start = matrix_from_quaternion(standard_orientation(track.orientation[before], settings))
+    tilt = gyro = ratio = None
+    if with_gravity and track.acceleration is not None and settings.acceleration_frame == "sensor":
+        world = rotate(start, track.acceleration[before]) * (-1 if settings.negate_acceleration else 1)
+        # Averaged over stretches, since a moving limb's acceleration is vertical only on the whole.
+        stretches = int(np.clip(np.ptp(track.time[before]) // 2, 1, max(len(before) // 100, 1)))
+        means = np.array([part.mean(axis=0) for part in np.array_split(world, stretches)])
+        tilt = float(np.median(_degrees_between(means, np.array([0.0, 0, 1]))))
+    if track.angular_velocity is not None:
+        end = matrix_from_quaternion(standard_orientation(track.orientation[before + stride], settings))
+        step = track.time[before + stride] - track.time[before]
+        turn = small_turn(start, end) / np.maximum(step, 1e-6)[:, None]
+        rate = track.angular_velocity[before + stride // 2]
+        speed, size = np.linalg.norm(turn, axis=1), np.linalg.norm(rate, axis=1)
+        turning = (speed > _TURNING) & (size > 0) & (step < 5 * _STEP)
+        if turning.sum() >= 30:
+            gyro = float(np.median(_degrees_between(turn[turning], rate[turning])))
+            ratio = float(np.median(size[turning] / speed[turning]))
+    return _Measures(tilt, gyro, ratio)
 
 
 def _degrees_between(a: Array, b: Array) -> Array:
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1)))
-
-
-def fixing_yaml(verdicts: Mapping[str, Verdict]) -> str:
-    """The `sensors` section that fits the data, or nothing if the given settings do."""
-    if all(verdict.fitting == verdict.given for verdict in verdicts.values()):
-        return ""
-    default = asdict(SensorSettings())
-    sensors = {
-        sensor: {name: value for name, value in asdict(verdict.fitting).items() if value != default[name]}
-        for sensor, verdict in verdicts.items()
-    }
-    return yaml.safe_dump({"sensors": sensors}, sort_keys=False, default_flow_style=None, width=200)
-
-
-def refusal(verdicts: Mapping[str, Verdict]) -> str:
-    """All errors and their fix as one message; empty if there are none."""
-    lines = [f"{sensor}: {error}." for sensor, verdict in verdicts.items() for error in verdict.errors]
-    fix = fixing_yaml(verdicts)
-    return "\n".join(
-        [*lines, f"These settings in the set-up YAML fit the data:\n{fix.rstrip()}"] if fix else lines
-    )

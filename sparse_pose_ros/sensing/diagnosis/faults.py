@@ -10,6 +10,11 @@ class Fault(Enum):
 
     SILENT = Level.ERROR, "is", "silent"
     FROZEN = Level.ERROR, "is", "frozen: it repeats one reading"
+    STUCK = (
+        Level.ERROR,
+        "is",
+        "stuck: its orientation stays the same, while its acceleration shows that it turns",
+    )
     BAD_QUATERNION = Level.ERROR, "", "sends a NaN or zero quaternion"
     BAD_ACCELERATION = Level.ERROR, "", "sends a NaN or absurd acceleration"
     BAD_ANGULAR_VELOCITY = Level.ERROR, "", "sends a NaN or absurd angular velocity"
@@ -28,11 +33,6 @@ class Fault(Enum):
     )
     DISORDERED = Level.WARN, "", "sends duplicated or reordered samples, which are dropped"
     GAPS = Level.WARN, "has", "gaps"
-    NO_COMPASS = (
-        Level.WARN,
-        "",
-        "has neither orientation nor magnetometer, so its heading is its own: set calibration.two_poses",
-    )
     NOT_CALIBRATED = (
         Level.WARN,
         "is",

@@ -1,15 +1,14 @@
 """What `sparse-pose inspect` prints: each sensor's timing and conventions, and what to do about them."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.diagnosis.checks import Verdict, examine, fixing_yaml
+from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, fitted, fixing_yaml
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.recorded import prepare
+from sparse_pose_ros.sensing.recorded import examine_recording, prepare
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SITES
@@ -47,7 +46,7 @@ def inspect_recording(
     """`clocks` says how each sensor's clock lies. With `rehearse`, calibration is tried too, with the fixes applied."""
     tracks = {name: without_ignored(track, setup.sensor(name)) for name, track in recording.tracks.items()}
     recording = replace(recording, tracks=tracks)
-    verdicts = {name: examine(track, setup.sensor(name)) for name, track in recording.tracks.items()}
+    verdicts = examine_recording(recording, _ANY_SET, setup)
     rows = [
         _HEADINGS,
         *(
@@ -59,7 +58,7 @@ def inspect_recording(
     lines = [
         "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
     ]
-    errors = [f"{name}: {error}." for name, verdict in verdicts.items() for error in verdict.errors]
+    errors = [f"{name}: {error}." for name, verdict in verdicts.items() for error in verdict.findings()]
     warnings = [f"{name}: {warning}." for name, verdict in verdicts.items() for warning in verdict.warnings]
     for name, track in recording.tracks.items():
         if track.orientation is not None and (count := unusable_quaternions(track.orientation).sum()):
@@ -70,9 +69,17 @@ def inspect_recording(
     except InputError as error:
         warnings.append(f"{error}.")
         rehearse = False
-    if rehearse:
-        fixed = replace(setup, sensors={name: verdict.fitting for name, verdict in verdicts.items()})
-        warnings += [note for note in _rehearse(recording, fixed) if note not in warnings]
+    notes = []
+    if rehearse and all(verdict.fixable for verdict in verdicts.values()):
+        found: list[str] = []
+        try:
+            notes.append(
+                prepare(recording, _ANY_SET, fitted(setup, verdicts), skip_bad=True, warn=found.append).origin
+            )
+        except InputError as error:
+            found.append(f"`estimate` would stop: {error}")
+        warnings += [note for note in found if note not in warnings]
+    lines += [line for note in notes if note for line in ("", note)]
     lines += ["", *(f"error: {error}" for error in errors), *(f"warning: {warning}" for warning in warnings)]
     if fix := fixing_yaml(verdicts):
         lines += ["", "# These settings fit the data. Put them into the set-up YAML:", fix.rstrip()]
@@ -102,33 +109,17 @@ def _conventions(track: Track, verdict: Verdict) -> tuple[str, ...]:
         )
 
     return (
-        "absent" if track.acceleration is None else fitting.acceleration_unit,
+        "absent"
+        if track.acceleration is None
+        else "counts"
+        if fitting.counts_per_g
+        else fitting.acceleration_unit,
         "-" if track.acceleration is None else fitting.gravity,
-        "absent" if track.angular_velocity is None else fitting.angular_velocity_unit,
+        "absent"
+        if track.angular_velocity is None
+        else "counts"
+        if fitting.counts_per_deg_s
+        else fitting.angular_velocity_unit,
         agreement(verdict.tilt, "cannot tell"),
         agreement(verdict.gyro, "cannot tell" if track.angular_velocity is None else "turn it to tell"),
     )
-
-
-class _Notes(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.notes: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.notes.append(record.getMessage())
-
-
-def _rehearse(recording: Recording, setup: Setup) -> list[str]:
-    """What `estimate` would warn of, or stop at."""
-    logger, handler = logging.getLogger("sparse_pose_ros.sensing"), _Notes()
-    logger.addHandler(handler)
-    logger.propagate = False
-    try:
-        prepare(recording, _ANY_SET, setup, skip_bad=True)
-    except InputError as error:
-        handler.notes.append(f"`estimate` would stop: {error}")
-    finally:
-        logger.removeHandler(handler)
-        logger.propagate = True
-    return handler.notes

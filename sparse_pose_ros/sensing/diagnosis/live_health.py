@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.diagnosis.checks import refusal
 from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.diagnosis.verdict import refusal
 from sparse_pose_ros.sensing.pipeline import CAMERA, SensorPipeline
 from sparse_pose_ros.sensing.stages.channel import SILENT
 
@@ -30,8 +30,8 @@ def overall_health(pipeline: SensorPipeline, now: float, sensors: Mapping[str, H
         return Health(Level.ERROR, f"not calibrated: {keeper.failure}")
     if keeper.procedure:
         return Health(Level.WARN, f"calibrating: {keeper.procedure.obstacle or 'measuring'}")
-    if pipeline.warnings:
-        return Health(Level.WARN, " ".join(pipeline.warnings))
+    if keeper.doubt:
+        return Health(Level.WARN, keeper.doubt)
     if unused := [name for name, health in sensors.items() if health.fault is Fault.NOT_CALIBRATED]:
         return Health(Level.WARN, "; ".join(map(Fault.NOT_CALIBRATED.sentence, unused)), Fault.NOT_CALIBRATED)
     return Health(Level.OK, "calibrated")
@@ -60,8 +60,6 @@ def _health_of(
         return trouble
     if verdict and (verdict.errors or verdict.warnings):
         return Health(Level.WARN, refusal({sensor: verdict}) or verdict.warnings[0])
-    if channel.has_own_heading and not keeper.settings.two_poses:
-        return Fault.NO_COMPASS.health()
     in_use = keeper.calibration if pipeline.needs.calibrated and keeper.ready else None
     if in_use and sensor not in in_use.heading:
         return Fault.NOT_CALIBRATED.health()

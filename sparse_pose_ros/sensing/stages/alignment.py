@@ -43,6 +43,12 @@ class Aligned:
     """(T, S)"""
     keypoints: Array | None = None
 
+    @classmethod
+    def joined(cls, parts: Sequence["Aligned"]) -> "Aligned":
+        """Ticks of the same sensors, one part after another, without keypoints."""
+        columns = zip(*((part.time, part.rows, part.valid) for part in parts), strict=True)
+        return cls(parts[0].sensors, *map(np.concatenate, columns))
+
     def part(self, ticks: slice | Array) -> "Aligned":
         """The ticks that a slice or a mask selects."""
         keypoints = None if self.keypoints is None else self.keypoints[ticks]

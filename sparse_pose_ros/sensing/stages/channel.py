@@ -4,17 +4,21 @@ import math
 from collections import deque
 from itertools import pairwise
 
+import numpy as np
+
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.sensing.diagnosis.checks import Verdict, examine
+from sparse_pose_ros.sensing.diagnosis.accelerometer import saturated
+from sparse_pose_ros.sensing.diagnosis.checks import examine
 from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.diagnosis.health import Health
+from sparse_pose_ros.sensing.diagnosis.verdict import Verdict
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Sample, track_of
 from sparse_pose_ros.sensing.settings import SensorSettings
 from sparse_pose_ros.sensing.stages.conventions import without_ignored
-from sparse_pose_ros.sensing.stages.freezing import FreezeWatch
+from sparse_pose_ros.sensing.stages.freezing import FreezeWatch, StickWatch
 from sparse_pose_ros.sensing.stages.fusion import WARM_UP
-from sparse_pose_ros.sensing.stages.readings import RowMaker
+from sparse_pose_ros.sensing.stages.readings import ACCELERATION, QUATERNION, RowMaker
 
 SILENT = 0.4
 """Seconds without a sample after which a sensor is reported."""
@@ -32,7 +36,7 @@ class Channel:
         self._oriented = False
         self._fault: Fault | None = None
         self._heard_at = self._faulty_at = self._disordered_at = -math.inf
-        self.freezing = FreezeWatch()
+        self._freezing, self._sticking = FreezeWatch(), StickWatch()
         self.verdict: Verdict | None = None
         """Whether its data fits its settings, as of the last `review`."""
         self.sent_placeholder = False
@@ -53,6 +57,12 @@ class Channel:
         self._remember(sample)
         return [(sample.time, self._maker.rows(sample, needs))]
 
+    def is_alive(self, row: list[float], needs: Needs) -> bool:
+        """Take its row at the next tick, and say whether it is neither frozen nor stuck."""
+        frozen = self._freezing.update(row[ACCELERATION], needs.rate)
+        stuck = needs.calibrated and self._sticking.update(row[QUATERNION], row[ACCELERATION], needs.rate)
+        return not (frozen or stuck)
+
     def restart(self) -> None:
         """The clock jumped. The filter keeps its heading, on which the calibration rests."""
         self._recent.clear()
@@ -64,12 +74,12 @@ class Channel:
         return examine(track_of(samples), self._settings)
 
     def review(self) -> None:
-        """Renew `verdict`, until the sensor has been seen to be sound while it turned."""
+        """Renew `verdict`, until the sensor has been seen to be sound while it turned, and is not saturating."""
         known = self.verdict
-        if known is None or known.gyro is None or known.errors or known.warnings:
+        if known is None or known.gyro is None or known.errors or known.warnings or self._saturates():
             verdict = self.examine()
             # A mistake that only movement shows is not forgiven by standing still.
-            if known is None or known.gyro is None or verdict.gyro is not None:
+            if known is None or known.gyro is None or verdict.gyro is not None or not known.errors:
                 self.verdict = verdict
 
     @property
@@ -94,8 +104,10 @@ class Channel:
             return Fault.SILENT.health()
         if self._fault and abs(now - self._faulty_at) < SILENT:
             return self._fault.health()
-        if self.freezing.frozen:
+        if self._freezing.frozen:
             return Fault.FROZEN.health()
+        if self._sticking.stuck:
+            return Fault.STUCK.health()
         if abs(now - self._disordered_at) < 1:
             return Fault.DISORDERED.health()
         last_second = [sample.time for sample in self._recent if self._recent[-1].time - sample.time < 1]
@@ -105,6 +117,10 @@ class Channel:
             if (lost := 1 - usual * len(steps) / sum(steps)) > 0.08 and steps[-1] > 1.8 * usual:
                 return Fault.GAPS.health(f"about {lost:.0%} of samples are lost")
         return None
+
+    def _saturates(self) -> bool:
+        readings = [sample.acceleration for sample in self._recent if sample.acceleration is not None]
+        return bool(readings and saturated(np.array(readings)).any())
 
     def _fault_of(self, sample: Sample, needs: Needs) -> Fault | None:
         if sample.orientation is not None:

@@ -13,14 +13,21 @@ Readings = TypeVar("Readings", Sample, Track)
 
 UP = np.array([0.0, 0.0, GRAVITY])
 """What an accelerometer at rest measures, in the world's axes."""
-_ENU_FROM_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
-# Multiplying on the left by that rotation's quaternion, (0, √½, √½, 0).
-_QUATERNION_ENU_FROM_NED = np.array([[0, -1, -1, 0], [1, 0, 0, 1], [1, 0, 0, -1], [0, -1, 1, 0]]) / np.sqrt(2)
+_TO_ENU = {"ned": np.array([0.0, 1, 1, 0]) / np.sqrt(2), "y_up": np.array([1.0, 1, 0, 0]) / np.sqrt(2)}
+"""The quaternions that turn other worlds into one with z up."""
 
 
 def without_ignored(readings: Readings, settings: SensorSettings) -> Readings:
-    """One sample or a whole track, without the orientation if the settings say to ignore it."""
-    return replace(readings, orientation=None) if settings.ignore_orientation else readings
+    """One sample or a whole track, without the signals that the settings say to ignore."""
+    if settings.ignore_orientation:
+        readings = replace(readings, orientation=None)
+    return replace(readings, acceleration=None) if settings.ignore_acceleration else readings
+
+
+def as_meant(track: Track, settings: SensorSettings) -> Track:
+    """A recorded track without the ignored signals, and with its `time_offset` added."""
+    track = without_ignored(track, settings)
+    return replace(track, time=track.time + settings.time_offset) if settings.time_offset else track
 
 
 def acceleration_is_raw(settings: SensorSettings) -> bool:
@@ -34,7 +41,10 @@ def standard_orientation(quaternion: Array, settings: SensorSettings) -> Array:
         quaternion = quaternion[..., [3, 0, 1, 2]]
     if settings.inverse_orientation:
         quaternion = quaternion * (1, -1, -1, -1)
-    return quaternion @ _QUATERNION_ENU_FROM_NED.T if settings.world == "ned" else quaternion
+    if settings.world == "enu":
+        return quaternion
+    w, x, y, z = _TO_ENU[settings.world]  # Its product with the quaternion, as a matrix:
+    return quaternion @ np.array([[w, x, y, z], [-x, w, z, -y], [-y, -z, w, x], [-z, y, -x, w]])
 
 
 def standardise(readings: Readings, settings: SensorSettings) -> Readings:
@@ -42,16 +52,18 @@ def standardise(readings: Readings, settings: SensorSettings) -> Readings:
     orientation, acceleration, rate = readings.orientation, readings.acceleration, readings.angular_velocity
     if orientation is not None:
         orientation = standard_orientation(orientation, settings)
-    if rate is not None and settings.angular_velocity_unit == "deg/s":
-        rate = np.radians(rate)
-    if acceleration is not None and settings.acceleration_unit == "g":
-        acceleration = acceleration * GRAVITY
+    if rate is not None and (settings.counts_per_deg_s or settings.angular_velocity_unit == "deg/s"):
+        rate = np.radians(rate) / (settings.counts_per_deg_s or 1)
+    if acceleration is not None and (settings.counts_per_g or settings.acceleration_unit == "g"):
+        acceleration = acceleration * (GRAVITY / (settings.counts_per_g or 1))
+    if acceleration is not None and settings.negate_acceleration:
+        acceleration = -acceleration
     if acceleration is not None and orientation is not None and not acceleration_is_raw(settings):
         sensor_from_world = inverse(matrix_from_quaternion(orientation))
         if settings.acceleration_frame == "world":
-            acceleration = rotate(
-                sensor_from_world, acceleration @ _ENU_FROM_NED if settings.world == "ned" else acceleration
-            )
+            if settings.world != "enu":
+                acceleration = rotate(matrix_from_quaternion(_TO_ENU[settings.world]), acceleration)
+            acceleration = rotate(sensor_from_world, acceleration)
         if settings.gravity == "removed":
             acceleration = acceleration + sensor_from_world @ UP
     return replace(readings, orientation=orientation, acceleration=acceleration, angular_velocity=rate)

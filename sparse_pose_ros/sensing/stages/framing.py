@@ -1,5 +1,7 @@
 """From aligned readings to an estimator's frames: the calibration applied, and all turned into the root's axes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_quaternion, rotate
@@ -16,6 +18,7 @@ class Framer:
     def __init__(self, needs: Needs, sensors: tuple[str, ...], calibration: Calibration | None) -> None:
         """Without a calibration, frames hold raw readings."""
         self.sensors = sensors
+        self._worn = calibration.sensors_at(sensors) if calibration else sensors
         self._calibrated = calibration is not None
         self._roots = [name for name in needs.roots if name in sensors]
         self._before: tuple[Array, Array, Array] | None = None
@@ -25,7 +28,7 @@ class Framer:
 
     def frames(self, aligned: Aligned) -> Frames:
         """One frame for each tick at which a root sensor is valid."""
-        aligned = aligned.of(self.sensors).with_any(self._roots)
+        aligned = replace(aligned.of(self._worn), sensors=self.sensors).with_any(self._roots)
         root, orientation, acceleration, rate = (self._apply if self._calibrated else _raw)(aligned)
         if not aligned.valid.all():
             lost = ~aligned.valid

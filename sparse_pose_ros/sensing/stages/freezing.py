@@ -1,10 +1,11 @@
-"""Notices a sensor whose driver keeps repeating its last reading."""
+"""Notices a sensor whose driver keeps repeating its last reading, or its last orientation."""
 
 import math
 from collections.abc import Sequence
 
 FROZEN_SECONDS = 0.5
 _ZIGZAGS = 5
+_TILTED = 3.0  # m/s², by which gravity changes in a tilt of 18°.
 _AT_REST = 5e-4  # m/s²
 
 
@@ -36,3 +37,31 @@ class FreezeWatch:
                 self._zigzags, self._rising = self._zigzags + 1 if zigzag else 0, change > 0
         self.frozen = self._zigzags >= _ZIGZAGS and self._repeats >= round(FROZEN_SECONDS * rate)
         return self.frozen
+
+
+class StickWatch:
+    """An orientation may rightly stay the same, but not while gravity moves to another of the sensor's axes."""
+
+    def __init__(self) -> None:
+        self.stuck = False
+        """Whether the orientation was stuck when last heard. It stays so until it changes."""
+        self._orientation: Sequence[float] = ()
+        self._first: Sequence[float] = ()
+        self._smoothed: Sequence[float] = ()
+
+    def update(self, orientation: Sequence[float], acceleration: Sequence[float], rate: float) -> bool:
+        """Take the sensor's row at the next of `rate` ticks a second, and return `stuck`."""
+        if not self._orientation or math.dist(orientation, self._orientation) > 1e-9:
+            self._orientation, self._first, self._smoothed, self.stuck = (
+                orientation,
+                acceleration,
+                acceleration,
+                False,
+            )
+        elif not self.stuck:
+            share = min(1 / (FROZEN_SECONDS * rate), 1)
+            self._smoothed = [
+                old + share * (new - old) for old, new in zip(self._smoothed, acceleration, strict=True)
+            ]
+            self.stuck = math.dist(self._smoothed, self._first) > _TILTED
+        return self.stuck

@@ -38,6 +38,14 @@ def unusable_vectors(vectors: Array) -> Array:
     return ~(np.hypot.reduce(vectors, axis=-1) < _LARGEST)
 
 
+def _may_lack_acceleration(readings: Sample | Track, needs: Needs) -> bool:
+    """A track marks an absent acceleration with NaN, which does no harm if the estimator can do without."""
+    dispensable = "acceleration" in needs.optional or "acceleration" not in needs.signals
+    return (
+        isinstance(readings, Track) and readings.orientation is not None and needs.calibrated and dispensable
+    )
+
+
 class RowMaker:
     """One sensor's way from raw readings to rows: its conventions, then fusion if it has no orientation."""
 
@@ -66,6 +74,8 @@ class RowMaker:
             faults[Fault.BAD_QUATERNION] = unusable_quaternions(readings.orientation)
         if readings.acceleration is not None:
             faults[Fault.BAD_ACCELERATION] = unusable_vectors(readings.acceleration)
+            if _may_lack_acceleration(readings, needs):
+                faults[Fault.BAD_ACCELERATION] &= ~np.isnan(readings.acceleration).all(axis=-1)
         # Beside an orientation, a bad angular velocity does no harm: the framer takes the orientation's change.
         if readings.angular_velocity is not None and not (
             needs.calibrated and readings.orientation is not None
@@ -89,7 +99,8 @@ class RowMaker:
             if acceleration is not None:
                 acceleration = rotate(matrix_from_quaternion(rows[..., QUATERNION]), acceleration) - UP
         if acceleration is not None:
-            rows[..., ACCELERATION] = acceleration
+            lacking = _may_lack_acceleration(readings, needs)
+            rows[..., ACCELERATION] = np.nan_to_num(acceleration) if lacking else acceleration
         rows[..., ANGULAR_VELOCITY] = (
             np.nan if readings.angular_velocity is None else readings.angular_velocity
         )

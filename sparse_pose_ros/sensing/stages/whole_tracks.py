@@ -1,13 +1,13 @@
 """The tracks of a recording, checked and aligned: what `Channel` and `Aligner` do live, on whole arrays."""
 
-import logging
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.diagnosis.checks import examine, refusal
 from sparse_pose_ros.sensing.diagnosis.faults import Fault
+from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, refusal
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
@@ -18,16 +18,24 @@ from sparse_pose_ros.sensing.stages.alignment import (
     align_track,
     ticks_near,
 )
-from sparse_pose_ros.sensing.stages.freezing import FreezeWatch
-from sparse_pose_ros.sensing.stages.readings import ACCELERATION, BLANK, RowMaker
+from sparse_pose_ros.sensing.stages.freezing import FROZEN_SECONDS, FreezeWatch, StickWatch
+from sparse_pose_ros.sensing.stages.readings import ACCELERATION, BLANK, QUATERNION, RowMaker
 
-MOST_BAD_QUATERNIONS = 0.05
+MOST_BAD_QUATERNIONS = 0.02
 """The share of a sensor's samples. Beyond it the cause is likely a wrong column or driver, not a glitch."""
 _CHUNK = 4096
-_log = logging.getLogger(__name__)
+
+Warn = Callable[[str], None]
 
 
-def align_recording(recording: Recording, needs: Needs, setup: Setup, skip_bad: bool) -> Aligned:
+def align_recording(
+    recording: Recording,
+    needs: Needs,
+    setup: Setup,
+    verdicts: Mapping[str, Verdict],
+    skip_bad: bool,
+    warn: Warn,
+) -> Aligned:
     """All of the recording's sensors, at the ticks that have a root.
 
     Where the estimator's usual sensors are all there, any further one that cannot be used is left out.
@@ -36,7 +44,7 @@ def align_recording(recording: Recording, needs: Needs, setup: Setup, skip_bad: 
     spare = tracks.keys() - set(needs.sensors) if tracks.keys() >= set(needs.sensors) else set()
     roots = [name for name in needs.roots if name in tracks and name not in spare]
     # A root's rows are made first, since its times set the ticks.
-    made = {name: _rows_of(name, tracks[name], needs, setup, skip_bad) for name in roots[:1]}
+    made = {name: _rows_of(name, tracks[name], needs, setup, skip_bad, warn) for name in roots[:1]}
     first = made[roots[0]][0] if roots else np.array([seen.time for seen in recording.keypoints])
     others = [tracks[name].time for name in needs.roots if name in tracks and name not in made]
     ticks = ticks_near(
@@ -47,42 +55,45 @@ def align_recording(recording: Recording, needs: Needs, setup: Setup, skip_bad: 
     aligned = Aligned(
         tuple(tracks), ticks.copy(), np.zeros((*shape, len(BLANK))), np.zeros(shape, dtype=bool)
     )
-    verdicts, used = {}, []
+    used = []
     for index, (name, track) in enumerate(tracks.items()):
-        verdict = examine(track, setup.sensor(name))
         try:
-            time, rows = made.pop(name) if name in made else _rows_of(name, track, needs, setup, skip_bad)
+            time, rows = (
+                made.pop(name) if name in made else _rows_of(name, track, needs, setup, skip_bad, warn)
+            )
             exact, aligned.rows[:, index], aligned.valid[:, index] = align_track(
                 time, rows, ticks, needs.rate
             )
-            _require_overlap(name, time, ticks, aligned.valid[:, index])
-            if name in spare and (message := refusal({name: verdict})):
+            if not verdicts[name].errors:
+                _require_overlap(name, time, ticks, aligned.valid[:, index])
+            if name in spare and (message := refusal({name: verdicts[name]})):
                 raise InputError(message)
         except InputError as error:
             if name not in spare:
                 raise
-            _log.warning("%s is left out. %s", name, error)
+            warn(f"{name} is left out. {error}")
             continue
         if name in roots[:1]:
             aligned.time = exact
-        verdicts[name] = verdict
         used.append(name)
-    if message := refusal(verdicts):
+    if message := refusal({name: verdicts[name] for name in used}):
         raise InputError(message)
 
     aligned = aligned.of(tuple(used))
     for index, name in enumerate(used):
-        _invalidate_frozen(aligned.rows[:, index, ACCELERATION], aligned.valid[:, index], needs.rate)
+        _invalidate_frozen(aligned.rows[:, index], aligned.valid[:, index], needs)
         for warning in verdicts[name].warnings:
-            _log.warning("%s: %s.", name, warning)
+            warn(f"{name}: {warning}.")
         if (lost := (~aligned.valid[:, index]).sum() / needs.rate) > 0.5:
-            _log.warning("%s is silent or frozen for %.1f s in all.", name, lost)
+            warn(f"{name} is silent or frozen for {lost:.1f} s in all.")
     if "keypoints" in needs.signals:
         aligned.keypoints = align_keypoints(recording.keypoints, ticks)
     return aligned.with_any([name for name in needs.roots if name in used])
 
 
-def _rows_of(sensor: str, track: Track, needs: Needs, setup: Setup, skip_bad: bool) -> tuple[Array, Array]:
+def _rows_of(
+    sensor: str, track: Track, needs: Needs, setup: Setup, skip_bad: bool, warn: Warn
+) -> tuple[Array, Array]:
     """The times and rows of a track's usable readings."""
     maker = RowMaker(setup.sensor(sensor))
     if fault := maker.missing_signal(track, needs):
@@ -99,7 +110,7 @@ def _rows_of(sensor: str, track: Track, needs: Needs, setup: Setup, skip_bad: bo
                 raise InputError(
                     f"{fault.sentence(sensor)} {where}. To treat them as gaps, pass --skip-bad-samples."
                 )
-            _log.warning("%s %s; they are treated as gaps.", fault.sentence(sensor), where)
+            warn(f"{fault.sentence(sensor)} {where}; they are treated as gaps.")
         bad |= faulty
     bad[1:] |= np.diff(track.time) <= 0
     if (~bad).sum() < 2:
@@ -107,10 +118,7 @@ def _rows_of(sensor: str, track: Track, needs: Needs, setup: Setup, skip_bad: bo
     track = track.part(~bad) if bad.any() else track
     if (step := float(np.median(np.diff(track.time)))) > LONGEST_INTERPOLATION:
         raise InputError(f"{sensor}'s samples lie {step:.4g} s apart, which is too far. Is time in seconds?")
-    rows = maker.rows(track, needs)
-    if maker.fusion and not maker.fusion.has_compass and not setup.calibration.two_poses:
-        _log.warning("%s.", Fault.NO_COMPASS.sentence(sensor))
-    return track.time, rows
+    return track.time, maker.rows(track, needs)
 
 
 def _require_overlap(sensor: str, time: Array, ticks: Array, valid: Array) -> None:
@@ -121,9 +129,15 @@ def _require_overlap(sensor: str, time: Array, ticks: Array, valid: Array) -> No
         )
 
 
-def _invalidate_frozen(acceleration: Array, valid: Array, rate: float) -> None:
-    """Clear one sensor's `valid` (T,) where its `acceleration` (T, 3) is frozen."""
-    watch, present = FreezeWatch(), np.flatnonzero(valid)
+def _invalidate_frozen(rows: Array, valid: Array, needs: Needs) -> None:
+    """Clear one sensor's `valid` (T,) where its `rows` (T, 10) are frozen or stuck."""
+    freezing, sticking, present = FreezeWatch(), StickWatch(), np.flatnonzero(valid)
+    repeats = np.abs(np.diff(rows[:, QUATERNION], axis=0)).max(axis=1) < 1e-9
+    may_stick = needs.calibrated and repeats.sum() > FROZEN_SECONDS * needs.rate
     for start in range(0, len(present), _CHUNK):
         ticks = present[start : start + _CHUNK]
-        valid[ticks] = [not watch.update(reading, rate) for reading in acceleration[ticks].tolist()]
+        readings = rows[ticks, ACCELERATION].tolist()
+        valid[ticks] = [not freezing.update(reading, needs.rate) for reading in readings]
+        if may_stick:
+            both = zip(rows[ticks, QUATERNION].tolist(), readings, strict=True)
+            valid[ticks] &= [not sticking.update(*row, needs.rate) for row in both]

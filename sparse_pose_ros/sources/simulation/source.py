@@ -175,10 +175,10 @@ class Simulation(Source):
 
     def _loop(self, wrists: bool) -> Motion:
         settings = self._setup.calibration
-        motion = self._given_motion or demo_routine(settings.pose, wrists=wrists)
+        motion = self._given_motion or demo_routine(settings.asked_pose, wrists=wrists)
         if self._given_motion or settings.two_poses or settings.countdown:
-            poses: list[str | Array] = [settings.pose]
-            poses += [bow_pose(settings.pose)] if settings.two_poses else []
+            poses: list[str | Array] = [settings.asked_pose]
+            poses += [bow_pose(settings.asked_pose)] if settings.two_poses else []
             motion = looped(with_calibration(motion, poses, hold=HOLD + settings.countdown))
         return from_origin(motion, self._setup.height)
 

@@ -135,7 +135,11 @@ def test_a_calibration_of_format_1_opens(tmp_path):
     ("text", "cause"),
     [
         ("height: 1.8", "not a calibration file"),
-        ("format_version: 2", "format 2"),
+        ("format_version: 3", "format 3"),
+        (
+            "format_version: 2\nsensors: {head: {sensor_from_bone: [1, 0, 0, 0], heading: 0, sensor: pelvis}}",
+            "exactly one site",
+        ),
         (
             "format_version: 1\nsensors: {hed: {sensor_from_bone: [1, 0, 0, 0], heading: 0}}",
             "Did you mean 'head'",

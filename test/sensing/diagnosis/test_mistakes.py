@@ -14,22 +14,25 @@ from support.takes import (
     poses_of,
     real_walk,
     rotation_of,
-    routine,
-    turned,
+    samples_of,
     with_rotation,
 )
 
 from sparse_pose_ros.body.rotations import make_continuous
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.setup_yaml import read_setup
+from sparse_pose_ros.sensing.diagnosis.checks import examine
+from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.diagnosis.inspection import inspect_recording
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.recorded import frames_of
-from sparse_pose_ros.sensing.samples import GRAVITY, Recording, Track
+from sparse_pose_ros.sensing.recorded import frames_of, prepare
+from sparse_pose_ros.sensing.samples import GRAVITY, Track
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.sources.simulation.motion import with_calibration
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import simulate
+from sparse_pose_ros.tracking import Tracker
 
 NED_FROM_ENU = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
@@ -57,6 +60,10 @@ MISTAKES = {
     "NED": (ned, "NED"),
     "inverse": (lambda track: with_rotation(track, rotation_of(track).inv()), "inverse"),
     "deg/s": (lambda track: replace(track, angular_velocity=np.degrees(track.angular_velocity)), "deg/s"),
+    "-1 g": (lambda track: replace(track, acceleration=-track.acceleration / GRAVITY), "is negated"),
+    "-9.8 m/s2": (lambda track: replace(track, acceleration=-track.acceleration), "is negated"),
+    "counts": (lambda track: replace(track, acceleration=track.acceleration * 16384 / GRAVITY), "raw counts"),
+    "y up": (lambda t: with_rotation(t, Rotation.from_euler("x", -np.pi / 2) * rotation_of(t)), "y up"),
     "several": (lambda track: xyzw(ned(in_g(track))), "NED"),
 }
 
@@ -134,41 +141,87 @@ def test_50_hz_gives_the_clean_result(walk):
     assert degrees_apart(found.rotations, expected.rotations[: len(found)]).mean() < 1
 
 
-@pytest.mark.parametrize("sensor", ["head", "left_forearm", "right_shank"])
-@pytest.mark.parametrize("degrees", [-70, 160])
-def test_a_sensor_with_its_own_heading_is_named(walk, caplog, sensor, degrees):
-    frames_of(changed(walk[0], lambda track: turned(track, degrees), [sensor]), Needs(), walk[1])
-    assert f"on heading: {sensor} by" in caplog.text and "two_poses" in caplog.text
+def shaken(track):
+    """Hard enough for a range of 2 g, from second 8 on."""
+    shake = 30 * np.sin(2 * np.pi * 5.3 * track.time + np.arange(3)[:, None]).T * (track.time[:, None] > 8)
+    return replace(track, acceleration=(track.acceleration + shake).clip(-2 * GRAVITY, 2 * GRAVITY))
 
 
-@pytest.mark.parametrize("parts", [["forearm"], ["shank"], ["forearm", "shank"]])
-def test_swapped_sides_are_named(walk, caplog, parts):
-    tracks = dict(walk[0].tracks)
-    for part in parts:
-        tracks[f"left_{part}"], tracks[f"right_{part}"] = tracks[f"right_{part}"], tracks[f"left_{part}"]
-    frames_of(Recording(tracks), Needs(), walk[1])
-    assert caplog.messages == [
-        f"left_{p} and right_{p} seem swapped, going by the wearer's gait." for p in parts
-    ]
+def test_saturation_is_a_warning_and_its_setting_silences_it():
+    recording, said = changed(demo(20), shaken, ["right_forearm"]), []
+    assert len(prepare(recording, Needs(), Setup(), warn=said.append).frames) == 1201
+    assert "right_forearm: its accelerometer saturates" in said[0] and "ignore_acceleration" in said[0]
+    setup, said = Setup(sensors={"right_forearm": SensorSettings(ignore_acceleration=True)}), []
+    frames = prepare(recording, Needs(optional=("acceleration",)), setup, warn=said.append).frames
+    assert not said and not frames.acceleration[:, 3].any()
 
 
-def test_the_wrong_calibration_pose_is_named(walk, caplog):
-    frames_of(walk[0], Needs(), Setup())
-    assert "calibration pose be set to 'n'" in caplog.text
+def stuck_from(seconds):
+    def stick(track):
+        held = np.minimum(np.arange(len(track.time)), np.searchsorted(track.time, seconds))
+        return replace(track, orientation=track.orientation[held])
+
+    return stick
 
 
-def test_forearms_swapped_in_a_t_pose_are_named_once_the_arms_hang(caplog):
-    tracks = simulate(with_calibration(routine(1), ["t", "n", "n", "n"])).tracks
-    tracks["left_forearm"], tracks["right_forearm"] = tracks["right_forearm"], tracks["left_forearm"]
-    frames_of(Recording(tracks), Needs(), Setup())
-    assert "left_forearm and right_forearm seem swapped" in caplog.text
+def test_a_stuck_orientation_is_named_and_computed_from_the_gyro_instead():
+    recording, said = changed(demo(16), stuck_from(0), ["left_forearm"]), []
+    with pytest.raises(InputError, match=r"(?s)left_forearm: its orientation is stuck.*ignore_orientation"):
+        frames_of(recording, Needs(), Setup())
+    mended = prepare(recording, Needs(), Setup(), mend_settings=True, warn=said.append).frames
+    assert degrees_apart(mended.orientation, frames_of(demo(16), Needs(), Setup()).orientation).mean() < 5
+
+
+def test_an_orientation_that_sticks_later_counts_as_lost():
+    recording, said = changed(demo(12), stuck_from(6), ["left_forearm"]), []
+    frames = prepare(recording, Needs(), Setup(), warn=said.append).frames
+    assert "left_forearm: its orientation is stuck" in said[0]
+    assert frames.valid[:360].all() and not frames.valid[540:, 2].any()
+    tracker = Tracker(estimator="rigid")
+    for sample in samples_of(recording):
+        tracker.push(sample)
+    assert tracker.sensor_health()["left_forearm"].fault is Fault.STUCK
+
+
+@pytest.mark.parametrize("sensor", ["pelvis", "right_forearm"])
+@pytest.mark.parametrize("offset", [-12, 1.5, 1.7e9])
+def test_one_clock_that_is_off_is_named_and_the_printed_offset_mends_it(clean, sensor, offset):
+    recording, setup = clean
+    spoilt = changed(recording, lambda track: replace(track, time=track.time + offset), [sensor])
+    with pytest.raises(InputError, match=f"{sensor}: its clock is") as refusal:
+        frames_of(spoilt, Needs(), setup)
+    fix = yaml.safe_load(str(refusal.value).partition("fit the data:")[2])["sensors"]
+    fixed = replace(setup, sensors={name: SensorSettings(**given) for name, given in fix.items()})
+    found, expected = frames_of(spoilt, Needs(), fixed), frames_of(recording, Needs(), setup)
+    assert degrees_apart(found.orientation, expected.orientation).max() < 0.1
+
+
+def test_sensors_that_were_started_and_stopped_one_after_another_keep_their_clock(walk):
+    recording = changed(walk[0], lambda track: track.part(slice(-60)), SIX_SENSORS[:5])
+    recording = changed(recording, lambda track: track.part(slice(60, None)), SIX_SENSORS[5:])
+    assert len(frames_of(recording, Needs(), walk[1])) > 1000
+
+
+def test_the_wrong_one_of_ned_and_a_negated_accelerometer_is_not_passed_in_silence(clean):
+    (recording, setup), said = clean, []
+    negated = changed(recording, MISTAKES["-9.8 m/s2"][0])
+    setup = replace(setup, sensors=dict.fromkeys(SIX_SENSORS, SensorSettings(world="ned")))
+    assert prepare(negated, Needs(), setup, warn=said.append).frames.doubted.all()
+    assert "mirror image" in said[-1] and "negate_acceleration" in said[-1]
+
+
+def test_a_gyro_in_counts_is_named_with_its_scale(clean):
+    spoilt = changed(clean[0], lambda t: replace(t, angular_velocity=np.degrees(t.angular_velocity) * 16.4))
+    verdict = examine(spoilt.tracks["left_forearm"], SensorSettings())
+    assert verdict.fitting.counts_per_deg_s == pytest.approx(16.4, rel=0.05)
+    assert not examine(spoilt.tracks["left_forearm"], verdict.fitting).errors
 
 
 def test_time_in_milliseconds_and_unrelated_clocks_are_named(clean):
     recording, setup = clean
     with pytest.raises(InputError, match="Is time in seconds"):
         frames_of(changed(recording, lambda track: replace(track, time=track.time * 1000)), Needs(), setup)
-    with pytest.raises(InputError, match=r"head .* clocks are unrelated"):
+    with pytest.raises(InputError, match=r"head: .* clocks are unrelated"):
         frames_of(
             changed(recording, lambda track: replace(track, time=track.time + 500), ["head"]), Needs(), setup
         )

@@ -1,0 +1,171 @@
+"""The calibration of a whole recording: the pose is chosen, tested against the movement, and bettered."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration.cases import Case, case_of_given, case_of_one_pose
+from sparse_pose_ros.sensing.calibration.conclusion import Conclusion, conclude
+from sparse_pose_ros.sensing.calibration.explanation import Mistake
+from sparse_pose_ros.sensing.calibration.judge import finish
+from sparse_pose_ros.sensing.calibration.jumps import first_jump
+from sparse_pose_ros.sensing.calibration.movement import Movement, movement_of
+from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
+from sparse_pose_ros.sensing.calibration.slips import find_slip
+from sparse_pose_ros.sensing.calibration.solution import Calibration, NoPoseError, can_be_a_pose
+from sparse_pose_ros.sensing.calibration.stillness import STILL_SECONDS
+from sparse_pose_ros.sensing.calibration.stretches import later_stretches
+from sparse_pose_ros.sensing.diagnosis import calibration_words as words
+from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.settings import CalibrationSettings
+from sparse_pose_ros.sensing.stages.alignment import Aligned
+
+_SEARCHED = 600.0  # Seconds after the first still stretch in which later ones are considered.
+_MOST_STRETCHES = 30
+_JUDGED = 120.0  # Seconds of movement by which the calibration is chosen.
+_ENOUGH = 8.0  # With fewer seconds than this after the pose, the movement before it is judged too.
+_NEAR = 1.0  # Seconds by which a still stretch may miss a given time.
+_SLIP_WINDOW = 30.0
+
+
+@dataclass
+class Outcome:
+    """A recording's calibration, and what there is to say of it."""
+
+    calibration: Calibration
+    time: float = -np.inf
+    """When the pose ended, if one was used."""
+    origin: str = ""
+    """Where the calibration came from, in words."""
+    warnings: list[str] = field(default_factory=list)
+    doubted_from: float = np.inf
+    """The time from which the movement speaks against it."""
+    score: float | None = None
+    """How well it fits, if the movement could tell."""
+
+
+def check_given(aligned: Aligned, rate: float, calibration: Calibration, origin: str = "") -> Outcome:
+    """Use this calibration as it is, but say what the movement has against it."""
+    case = case_of_given(calibration, aligned.sensors)
+    movement = movement_of(aligned.of(case.sensors), rate)
+    conclusion = finish(conclude(movement.between(-np.inf, aligned.time[0] + _JUDGED), case))
+    return _with_doubts(Outcome(calibration, origin=origin), aligned, rate, movement, case, conclusion)
+
+
+def calibrate_from_pose(
+    aligned: Aligned,
+    needs: Needs,
+    settings: CalibrationSettings,
+    check: Callable[[Aligned], None],
+    own_headings: bool,
+    at: float | None = None,
+) -> Outcome:
+    """From the pose held `at` seconds into the recording or, by default, the one that fits the movement best."""
+    begin = float(aligned.time[0])
+    procedure = Procedure(needs, Request(replace(settings, countdown=0.0)), check)
+    case = _first_case(aligned, procedure, own_headings, at)
+    assert procedure.first is not None
+    aligned, stretches = aligned.of(case.sites), [procedure.first]
+    if at is None and not settings.two_poses:
+        early = aligned.part(slice(np.searchsorted(aligned.time, stretches[0].time + _SEARCHED)))
+        later = later_stretches(early, needs.rate, stretches[0])
+        stretches += islice((each for each in later if can_be_a_pose(each.stance, settings)), _MOST_STRETCHES)
+        case = case_of_one_pose(stretches, settings, own_headings)
+
+    movement = movement_of(aligned, needs.rate)
+    conclusion = finish(conclude(_judged(movement, stretches[0].time), case))
+    # What came before a later pose may be the putting on of the sensors, and must not be held against it.
+    if (time := conclusion.chosen.start.time) > stretches[0].time and time + _ENOUGH < movement.time[-1]:
+        starts = tuple(
+            replace(each, cost=each.cost - conclusion.chosen.start.cost)
+            for each in case.starts
+            if each.time == time
+        )
+        case = replace(case, starts=starts)
+        conclusion = finish(conclude(_judged(movement, time), case))
+
+    start = conclusion.chosen.start
+    span = f"from {max(start.time - STILL_SECONDS - begin, 0):.1f} to {start.time - begin:.1f} s"
+    no_pose = bool(conclusion.suspects) and Mistake.NO_POSE in conclusion.suspects[0].mistakes
+    if (
+        no_pose
+        and at is None
+        and settings.pose == "auto"
+        and movement.between(-np.inf, start.time).is_telling()
+    ):
+        raise InputError(f"The wearer pauses {span}, but in neither a T- nor an N-pose. {words.WAYS_ON}")
+    origin = f"Calibrated from the {start.pose.upper()}-pose, {span} into the recording."
+    outcome = Outcome(case.calibration(conclusion.chosen), start.time, origin)
+    if corrections := words.corrections(conclusion.chosen, case):
+        if words.is_remark(conclusion.chosen, case):
+            outcome.origin += f" {corrections}"
+        else:
+            outcome.warnings.append(corrections)
+    return _with_doubts(outcome, aligned, needs.rate, movement, case, conclusion)
+
+
+def _first_case(aligned: Aligned, procedure: Procedure, own_headings: bool, at: float | None) -> Case:
+    """Of the first still stretch that could be a pose or, given a time, of the one about then."""
+    ticks = range(len(aligned.time))
+    if at is not None:
+        duration = aligned.time[-1] - aligned.time[0]
+        if not 0 <= at <= duration:
+            raise InputError(
+                f"The calibration time {at:g} s is outside the recording, which lasts {duration:.1f} s."
+            )
+    passed_over = ""
+    # A stretch that is centred on the time is best. Failing that, one that ends about then will do.
+    for lead in [0.0] if at is None else [STILL_SECONDS / 2, STILL_SECONDS + _NEAR]:
+        centre = np.inf if at is None else aligned.time[0] + at
+        if at is not None:
+            ticks = range(int(np.searchsorted(aligned.time, centre - lead)), len(aligned.time))
+            procedure.interrupt()
+        latest = centre + STILL_SECONDS + (_NEAR if lead > STILL_SECONDS else 0)
+        for index in ticks:
+            if procedure.first is None and aligned.time[index] > latest:
+                break
+            try:
+                if case := procedure.feed(aligned.part(slice(index, index + 1)), own_headings):
+                    return case
+            except NoPoseError as error:
+                passed_over = str(error)
+                procedure.interrupt()
+    near = "" if at is None else f"Around {at:g} s: "
+    raise InputError(f"{near}{passed_over or procedure.failure} {words.WAYS_ON}")
+
+
+def _judged(movement: Movement, pose_time: float) -> Movement:
+    """The movement that follows the pose, however long the wearer rests first."""
+    after = movement.between(pose_time - STILL_SECONDS / 2)
+    if len(after.time) * after.period < _ENOUGH and movement.time[0] < pose_time - _ENOUGH:
+        return movement.between(pose_time - _JUDGED)
+    moving = np.cumsum(after.turning().any(axis=1)) * after.period
+    return after.part(slice(np.searchsorted(moving, _JUDGED) + 1))
+
+
+def _with_doubts(
+    outcome: Outcome, aligned: Aligned, rate: float, movement: Movement, case: Case, conclusion: Conclusion
+) -> Outcome:
+    outcome.score, begin = conclusion.score, aligned.time[0]
+    if jump := first_jump(aligned.part(slice(np.searchsorted(aligned.time, outcome.time), None)), rate):
+        outcome.warnings.append(words.jump(jump, f"{jump.time - begin:.1f} s into the recording"))
+        outcome.doubted_from = jump.time
+    if doubt := words.doubt(conclusion, case):
+        outcome.warnings.append(doubt)
+        outcome.doubted_from = -np.inf
+    elif not jump and conclusion.score is not None:
+        after = movement.between(outcome.time)
+        opening = after.between(-np.inf, after.time[0] + _SLIP_WINDOW) if len(after.time) else after
+        for time in np.arange(after.time[0], after.time[-1], _SLIP_WINDOW) if len(after.time) else ():
+            window = after.between(time, time + _SLIP_WINDOW)
+            compared = window if time == after.time[0] else Movement.joined([opening, window])
+            if slipped := finish(find_slip(compared, case, conclusion.chosen)):
+                outcome.warnings.append(
+                    words.slip(slipped.site, f"about {slipped.time - begin:.0f} s into the recording")
+                )
+                outcome.doubted_from = slipped.time
+                break
+    return outcome

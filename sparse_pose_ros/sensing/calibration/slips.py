@@ -1,0 +1,48 @@
+"""A sensor that fitted its bone at first, and from some time on fits it better turned."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_pose_ros.sensing.calibration.cases import Case
+from sparse_pose_ros.sensing.calibration.explanation import Explanation
+from sparse_pose_ros.sensing.calibration.judge import Judge, Work
+from sparse_pose_ros.sensing.calibration.movement import Movement, moments_of
+from sparse_pose_ros.sensing.calibration.search import slips_of
+
+_MOMENTS = 64
+_LEAST_SECONDS = 4.0  # Of movement before a slip, and after it.
+_LEAST_GAIN = 18.0  # The evidence for the turned sensor afterward,
+_LEAST_CHANGE = 22.0  # and by how much that must exceed the evidence before.
+
+
+class Slipped(NamedTuple):
+    """Where, and about when."""
+
+    site: str
+    time: float
+
+
+def find_slip(movement: Movement, case: Case, explanation: Explanation) -> Work[Slipped | None]:
+    """The clearest slip or drift during the movement, if any is clear enough."""
+    if len(case.sites) < 2 or not movement.is_telling():
+        return None
+    moments = moments_of(movement, _MOMENTS)
+    judge, slips = Judge(moments, case.sites, case.root), slips_of(explanation)
+    yield from judge.weigh([explanation, *slips])
+    gains = np.array([judge.by_moment(each) for each in slips]) - judge.by_moment(explanation)
+    splits = np.arange(_MOMENTS // 5, _MOMENTS - _MOMENTS // 5)
+    splits = splits[
+        np.minimum(moments.time[splits] - moments.time[0], moments.time[-1] - moments.time[splits])
+        > _LEAST_SECONDS
+    ]
+    if not len(splits):
+        return None
+    sums = gains.cumsum(axis=1)
+    before, after = sums[:, splits - 1] / splits, (sums[:, -1:] - sums[:, splits - 1]) / (_MOMENTS - splits)
+    clarity = np.minimum(after / _LEAST_GAIN, (after - before) / _LEAST_CHANGE)
+    which = int(clarity.max(axis=1).argmax())
+    slip = slips[which].slip
+    assert slip is not None
+    when = moments.time[splits[sums[which, splits - 1].argmin()]]
+    return Slipped(slip.site, float(when)) if clarity.max() > 1 else None
