@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -35,6 +36,18 @@ def make_csv(folder: Path, count: int) -> Path:
         for index in range(count):
             stamp, readings = repr(1.7e9 + index / RATE), cells[index % len(cells)]
             file.writelines(f"{stamp},{sensor},{readings}\n" for sensor in SIX_SENSORS)
+    return folder / "take.csv"
+
+
+def make_wide(folder: Path, count: int) -> Path:
+    """A row per instant, with a date."""
+    header = ",".join(["time", *(f"{sensor}_{name}" for sensor in SIX_SENSORS for name in COLUMNS[2:])])
+    cells = [",".join([f"{value:.8g}" for value in row] * len(SIX_SENSORS)) for row in READINGS]
+    with (folder / "take.csv").open("w") as file:
+        file.write(header + "\n")
+        for index in range(count):
+            stamp = datetime(2024, 5, 1) + timedelta(seconds=index / RATE)
+            file.write(f"{stamp.isoformat()},{cells[index % len(cells)]}\n")
     return folder / "take.csv"
 
 
@@ -72,6 +85,7 @@ def make_bag(folder: Path, count: int, ros1: bool) -> Path:
 
 MAKERS: dict[str, Callable[[Path, int], Path]] = {
     "csv": make_csv,
+    "wide": make_wide,
     "mt_manager": make_mt_manager,
     "mcap": partial(make_bag, ros1=False),
     "ros1": partial(make_bag, ros1=True),

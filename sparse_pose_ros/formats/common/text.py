@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import logging
+import string
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,6 +38,7 @@ _PLAIN = {
     **dict.fromkeys(map(ord, "\0\x1a\ufeff\u200b\u200e\u200f\u2060")),  # Padding and invisible marks.
     **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " "),
     ord("\u2212"): "-",
+    **{ord(sign) + 0xFEE0: sign for sign in string.ascii_letters + string.digits + "+-._"},  # Full width.
     **dict.fromkeys(range(0xDC80, 0xDD00), UNDECODED),
     0xDCA0: " ",  # The no-break space of the Windows code pages.
 }
@@ -97,6 +99,11 @@ def _encoding(path: Path, start: bytes) -> str:
     return "utf-8"
 
 
+def plain(text: str) -> str:
+    """Without invisible marks, and with ASCII's spaces, signs, digits and letters in place of look-alikes."""
+    return text if text.isascii() and "\0" not in text and "\x1a" not in text else text.translate(_PLAIN)
+
+
 def text_blocks(path: Path) -> Iterator[str]:
     """The text in pieces of bounded size, with every line ending as a newline and no invisible marks."""
     try:
@@ -105,8 +112,7 @@ def text_blocks(path: Path) -> Iterator[str]:
             binary.seek(0)
             file = io.TextIOWrapper(binary, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
             while block := file.read(_BLOCK):
-                plain = block.isascii() and "\0" not in block and "\x1a" not in block
-                yield block if plain else block.translate(_PLAIN)
+                yield plain(block)
             if isinstance(binary, _Gzip) and binary.cut_off:
                 _log.warning("%s is cut off. It was read as far as it goes.", path)
     except OSError as error:

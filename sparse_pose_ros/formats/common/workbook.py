@@ -12,7 +12,7 @@ from typing import Any
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Table, find_table
-from sparse_pose_ros.formats.common.text import LineBlock, first_bytes
+from sparse_pose_ros.formats.common.text import LineBlock, first_bytes, plain
 
 MAX_SHEETS = 64
 MAX_OTHER_BYTES = 2**26
@@ -76,7 +76,7 @@ def _line_blocks(path: Path, sheet: Any) -> Iterator[LineBlock]:
 
 
 def _text(value: object) -> str:
-    return "" if value is None else " ".join(value.split()) if isinstance(value, str) else str(value)
+    return "" if value is None else " ".join(plain(value).split()) if isinstance(value, str) else str(value)
 
 
 @contextmanager

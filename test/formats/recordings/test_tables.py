@@ -46,7 +46,7 @@ def assert_reads_right(path, setup=None, signals=SIGNALS[:2], start=0.0):
         ("ax|AX|a_x|AccX|accelX|ACC_X|Accel X|acc.x|x_acc|Accelerometer X Axis", "acceleration", "x", "", ""),
         ("Accel X (g)|acc_x_g|AccX[g]|ax (g)", "acceleration", "x", "", "g"),
         (
-            "gyro_z|gz|wz|GyrZ|angular_velocity.z|Angular Velocity/Z|rotationRateZ",
+            "gyro_z|gz|wz|GyrZ|AsZ|angular_velocity.z|Angular Velocity/Z|rotationRateZ",
             "angular_velocity",
             "z",
             "",
@@ -54,7 +54,7 @@ def assert_reads_right(path, setup=None, signals=SIGNALS[:2], start=0.0):
         ),
         ("gyro_z_dps", "angular_velocity", "z", "", "dps"),
         ("Quat W|qw|q.w|orientation.w|QuaternionW|Orientation/Scalar|quat_real", "quaternion", "w", "", ""),
-        ("q0|quat_q0|q[0]|Quat0", "quaternion", "0", "", ""),
+        ("q0|quat_q0|q[0]|Quat0|Quaternions 0()", "quaternion", "0", "", ""),
         (
             "L_Shank_my|l shank mag y|MagY_L_Shank|mag_l_shank_y|LShankMagY",
             "magnetic_field",
@@ -64,6 +64,7 @@ def assert_reads_right(path, setup=None, signals=SIGNALS[:2], start=0.0):
         ),
         ("imu1_ax|IMU1.Acc.X|ax_imu1", "acceleration", "x", "imu1", ""),
         ("ax2|acc2_x", "acceleration", "x", "2", ""),
+        ("Shimmer_A1_Accel_LN_X_CAL", "acceleration", "x", "shimmer a1 ln", ""),
         ("00A1_q0", "quaternion", "0", "00a1", ""),
         ("Pitch|euler_y|attitude.pitch|AngleY", "euler", "y", "", ""),
         ("r12|Mat[1][2]|rot_1_2|m12", "matrix", "12", "", ""),

@@ -32,7 +32,7 @@ class RosEcho(Dialect):
         if table.header:
             return table.has("%time")
         row = table.cells(table.first_lines[0])
-        return len(row) in _ROS_2 and row[0].isdigit() and row[1].isdigit() and not is_number(row[2])
+        return len(table.columns) in _ROS_2 and list(map(is_number, row[:4])) == [True, True, False, True]
 
     def respelled(self, table: Table) -> Table:
         if table.header:
@@ -40,7 +40,7 @@ class RosEcho(Dialect):
                 _ROS_1.get(each.lower(), each.lower().removeprefix("field.")) for each in table.columns
             )
         else:
-            columns = _ROS_2[len(table.cells(table.first_lines[0]))]
+            columns = _ROS_2[len(table.columns)]
         table = replace(table, columns=columns)
         absent = tuple(f"{signal}." for signal in _IMU if _is_absent(table, f"{signal}_covariance0"))
         unused = [each.startswith(absent) or "covariance" in each for each in columns]

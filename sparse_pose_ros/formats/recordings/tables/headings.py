@@ -11,12 +11,13 @@ _QUANTITIES = {
     "unused": f"(?:angular|ang) ?{_ACCELERATION}|high ?g ?{_ACCELERATION}",
     "free_acceleration": f"free ?{_ACCELERATION}",
     "linear_acceleration": f"(?:linear|lin|user) ?{_ACCELERATION}",
-    "acceleration": f"(?:total ?)?{_ACCELERATION}",
+    "acceleration": f"(?:total ?|accelerometer )?{_ACCELERATION}",
     "gravity": "gravity|grav",
-    "angular_velocity": "(?:angular|ang) ?(?:velocity|velocities|vel|rate)|rotation ?rate|gyroscope|gyro|gyr|omega",
+    "angular_velocity": "(?:angular|ang) ?(?:velocity|velocities|vel|rate)|rotation ?rate|omega"
+    "|gyroscope|gyro rotation|gyro|gyr",
     "magnetic_field": "magnetic(?: ?field)?|magnetometer|magnet|magn|mag|compass",
     "quaternion": "quaternions?|quat|orientations?|orient|ori",
-    "euler": "euler(?: ?angles?)?|angle",
+    "euler": "euler(?: ?angles?)?|eul|angle",
     "matrix": "(?:rotation ?|rot ?)?(?:matrix|mat)|dcm",
 }
 """Patterns of their names; where two fit, the first counts.
@@ -26,8 +27,8 @@ axes; ROS means it with gravity, and phones without.
 """
 _ABBREVIATIONS = {
     "acceleration": "a",
-    "angular_velocity": "g|w",
-    "magnetic_field": "m",
+    "angular_velocity": "g|w|as",
+    "magnetic_field": "m|h",
     "quaternion": r"q|(?:rotation|rot)(?! \d \d)",
     "matrix": "r|m|rotation|rot",
     "position": "p",
@@ -35,8 +36,8 @@ _ABBREVIATIONS = {
 _SAME_COMPONENT = {"scalar": "w", "real": "w", "s": "w", "r": "w", "i": "x", "j": "y", "k": "z"}
 _ANGLES = {"roll": "x", "pitch": "y", "yaw": "z"}
 _CLOCKS = {
-    "time": "time ?stamps?|date ?time|time|stamp|elapsed|epoch|utc|ts|t|date",
-    "counter": "(?:packet|sample|frame) ?(?:counter|count|number|num|no|index|id)?|counter|count|index|seq|tick",
+    "time": "time ?stamps?|date ?time|time|stamp|elapsed|uptime|epoch?|utc|ts|t|date",
+    "counter": "(?:packet|sample|frame) ?(?:counter|count|number|num|no|index|id)?|counter|count|index|seq|ticks?",
 }
 LABELS = (
     "sensor", "sensorname", "sensorid", "imu", "imuname", "imuid", "tracker", "device", "devicename", "deviceid",
@@ -44,7 +45,7 @@ LABELS = (
 )  # fmt: skip
 """Headings of a column that says whose each row is, the likeliest first."""
 _FILLERS = re.compile(
-    r"\b(axis|element|field|header|data|value|cal|calibrated|sensor|orientation|euler|angles?|attitude)\b(?! \d)"
+    r"\b(axis|element|field|header|data|value|cal|calibrated|sensor|orientation|euler|angles?|attitude|motion)\b(?! \d)"
 )
 _IN_BRACKETS = re.compile(r"[(\[]\s*([^()\[\]]*?[^\d\s()\[\]][^()\[\]]*?)\s*[)\]]")
 """Anything but an index, as in `q[0]`."""
@@ -69,23 +70,33 @@ def words_of(text: str) -> str:
 
 
 def _patterns() -> list[tuple[str, re.Pattern[str]]]:
-    """Each has the group `component`, and perhaps `between` for words amid the quantity and the component."""
-    by_form: list[list[tuple[str, str]]] = [[], [], [], []]
-    for quantity in dict.fromkeys([*_QUANTITIES, *_ABBREVIATIONS]):
-        name = _QUANTITIES.get(quantity, "(?!)")
-        either = f"{name}|{_ABBREVIATIONS.get(quantity, name)}"
-        letter = {"quaternion": "[wxyzijksr]|scalar|real", "matrix": "[xyz]{2}"}.get(quantity, "[xyz]")
-        digit = r"\d ?\d|\d" if quantity == "matrix" else "[0-4]"
-        numbered = either if quantity in ("quaternion", "matrix") else name
-        forms = (
-            rf"(?:{either}) ?(?:axis |q ?)?(?P<component>{letter})",  # acc_x, ax
-            rf"(?:{either})(?P<between>(?:\d+| \w+)(?: \w+)*?) (?P<component>{letter})",  # acc_pelvis_x, acc1_x
-            rf"(?P<component>{letter}) ?(?:axis )?(?:{name})",  # x_acc
-            rf"(?:{numbered}) ?(?:q ?)?(?P<component>{digit})(?!\d)",  # quat_q0, Mat[1][2]
-        )
-        for patterns, form in zip(by_form, forms, strict=True):
-            patterns.append((quantity, form))
-    return [(name, re.compile(rf"(?<![a-z]){form}(?![a-z])")) for each in by_form for name, form in each]
+    """Each quantity in each form of heading; all quantities in one form come before any in the next."""
+    quantities = dict.fromkeys([*_QUANTITIES, *_ABBREVIATIONS])
+    by_form = zip(*(_forms(quantity) for quantity in quantities), strict=True)
+    return [
+        (quantity, re.compile(rf"(?<![a-z]){pattern}(?![a-z])"))
+        for patterns in by_form
+        for quantity, pattern in zip(quantities, patterns, strict=True)
+    ]
+
+
+def _forms(quantity: str) -> list[str]:
+    """Patterns with the group `component`, and perhaps `between` for words between the quantity and that."""
+    name = _QUANTITIES.get(quantity, "(?!)")
+    either = f"{name}|{_ABBREVIATIONS.get(quantity, name)}"
+    letter, digit, numbered = "[xyz]", "[0-3]", name
+    if quantity == "quaternion":
+        letter, digit, numbered = "[wxyzijk]|scalar|real|(?<=[q ])[sr]", "[0-4]", either
+    elif quantity == "matrix":
+        letter, digit, numbered = "[xyz]{2}", r"\d ?\d|\d", either
+    between = r"(?P<between>(?:\d+| \w+)(?: \w+)*?)"
+    return [
+        rf"(?:{either}) ?(?:axis |q ?)?(?P<component>{letter})",  # acc_x, ax
+        rf"(?:{name}){between} (?P<component>{letter})",  # acc_pelvis_x, acc1_x
+        rf"(?:{either}){between} (?P<component>{letter})",  # a_pelvis_x
+        rf"(?P<component>{letter}) ?(?:axis )?(?:{name})",  # x_acc
+        rf"(?:{numbered}) ?(?:q ?)?(?P<component>{digit})(?!\d)",  # quat_q0, Mat[1][2]
+    ]
 
 
 _PATTERNS = _patterns()

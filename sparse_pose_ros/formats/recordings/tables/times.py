@@ -27,7 +27,7 @@ _LIKELY_RATES = {"s": (MIN_RATE, MAX_RATE), "ms": (4.5, 900), "us": (4.5, 2200),
 """No step fits two units. A step of one is left out, as it may be a counter's."""
 _DAY = 86400
 _DATE = re.compile(
-    r"(?:(?P<day>\d{4}[-/.]\d\d?[-/.]\d\d?)[T _]+|\d\d?[-/.]\d\d?[-/.]\d{2,4}[ ,]+)?"
+    r"(?:(?P<day>\d{4}[-/.]\d\d?[-/.]\d\d?)[T _]+|(?P<local_day>\d\d?[-/.]\d\d?[-/.]\d{2,4})[T ,]+)?"
     r"(?P<hour>\d\d?):(?P<minute>\d\d?):(?P<second>\d\d?(?:[.,:]\d+)?)"
     r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
     re.IGNORECASE,
@@ -89,7 +89,7 @@ def clock_columns(table: Table, owner: str, owners: Sequence[str]) -> dict[str, 
 def _rank(column: Column, owner: str) -> tuple[bool, int, bool]:
     meaning = column.meaning
     whose = 0 if meaning.owner == owner else 1 if not meaning.owner else 2
-    return meaning.quantity == "counter", whose, meaning.component == "t"
+    return meaning.quantity == "counter", whose, meaning.component in ("t", "elapsed", "date")
 
 
 def _are_halves_of_a_stamp(whole: Column, part: Column, cells: dict[Column, list[str]]) -> bool:
@@ -97,8 +97,8 @@ def _are_halves_of_a_stamp(whole: Column, part: Column, cells: dict[Column, list
     units = [factor_of("time", column.meaning.unit) for column in (whole, part)]
     if units != [1, 1e-9] or whole.meaning.owner != part.meaning.owner:
         return False
-    seconds, nanoseconds = (list(filter(is_number, cells[column])) for column in (whole, part))
-    return all(map(str.isdigit, seconds + nanoseconds)) and all(len(cell) < 10 for cell in nanoseconds)
+    has_fractions = any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells[whole] if is_number(cell))
+    return not has_fractions and not any(re.match(r"\d{10}", cell) for cell in cells[part])
 
 
 def _is_dates(cells: list[str]) -> bool:
@@ -120,6 +120,11 @@ def stated_rate(table: Table) -> float | None:
 def set_times(table: Table, clock: dict[str, Column], streams: Sequence[Rows], given: ColumnSettings) -> None:
     """Give a `time` in seconds to rows that were read with the same columns of a table."""
     if "date" in clock:
+        dates = filter(None, map(_DATE.fullmatch, table.first_cells(clock["date"].heading)))
+        if day := next(dates)["local_day"]:
+            _log.warning(
+                "%s: a date such as %s is not ISO 8601, so only the time of day is used.", table.path, day
+            )
         for rows in streams:
             rows["time"] = _unwrapped(rows.pop("date"), (_DAY,))
     elif "time" in clock:

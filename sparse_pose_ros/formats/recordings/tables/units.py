@@ -20,7 +20,7 @@ _SPELLINGS = {
     },
     **dict.fromkeys(("acceleration", "linear_acceleration", "free_acceleration", "gravity"), _ACCELERATION),
     "angular_velocity": {
-        1.0: "rads rads1 radsec radps radpersec radianss rad",
+        1.0: "rads rads1 rs radsec radps radpersec radianss rad",
         math.pi / 180: "degs degs1 ?s degsec dps degps degpersec degreess degreessec deg",
         math.pi / 180_000: "mdps",
     },
