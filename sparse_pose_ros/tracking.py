@@ -93,6 +93,11 @@ class Tracker:
         """What the wearer should do now, or how the last calibration went."""
         return self._sensors.keeper.prompt
 
+    @property
+    def doubt(self) -> str:
+        """What the wearer's movement says against the calibration. A robot should hold while this is not empty."""
+        return self._sensors.keeper.doubt
+
     def save_calibration(self, path: str | PathLike[str]) -> None:
         """Write the calibration in use, as the nodes and `sparse-pose estimate` do."""
         if self._sensors.keeper.calibration is None:

@@ -121,3 +121,17 @@ def test_evaluate_prints_the_measures_and_draws_both_plots(tmp_path, capsys):
 def test_bench_prints_both_ratios(capsys):
     assert run("bench", "step") == 0
     assert capsys.readouterr().out.count("times as long") == 2
+
+
+def test_estimate_says_which_pose_it_took_and_takes_a_time(recording, tmp_path, capsys):
+    options = ["--out", tmp_path / "out.npz", "--estimator", "rigid"]
+    assert run("estimate", recording, *options, "--calibration-time", 2) == 0
+    assert "Calibrated from the T-pose, from 1.2 to 2.7 s" in capsys.readouterr().err
+    assert run("estimate", recording, *options, "--calibration-time", "nan") == 1
+    assert run("estimate", recording, *options, "--calibration-time", 2, "--calibration-pose", "none") == 1
+
+
+def test_inspect_says_what_estimate_would_correct(data, capsys):
+    run("inspect", data / "mistakes" / "pelvis_front.csv")
+    printed = capsys.readouterr().out
+    assert "on the belly" in printed and "Nothing is wrong" not in printed

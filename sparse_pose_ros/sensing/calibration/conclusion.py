@@ -40,7 +40,7 @@ def conclude(movement: Movement, case: Case, in_use: Explanation | None = None) 
     """`in_use` is kept unless something clearly fits better: live, every change interrupts the poses."""
     if len(case.sites) < 2 or not movement.is_telling():
         return Conclusion(in_use or case.first_guess())
-    judge = Judge(moments_of(movement, MOMENTS), case.sites, case.root)
+    judge = Judge(moments_of(movement.after_the_pose(), MOMENTS), case.sites, case.root)
     search = Search(judge, case.starts, case.own_headings)
     yield from search.best_of([in_use or case.first_guess()])
     yield from search.run()

@@ -71,6 +71,10 @@ class Judge:
         """The evidence for a weighed explanation."""
         return float(self.evidence[explanation].sum())
 
+    def breadth(self, site: str) -> float:
+        """How many times more links a site has than any of the usual six, or 1. Its evidence grows as much."""
+        return max(sum(site in link[:2] for link in self.links) / 5, 1.0)
+
     def by_moment(self, explanation: Explanation) -> Array:
         """(N,) what each moment says of a weighed explanation."""
         numbers = [known[each] for known, each in zip(self._numbers, explanation.placements(), strict=True)]

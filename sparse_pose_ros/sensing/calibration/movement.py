@@ -17,7 +17,7 @@ RATE = 15.0
 """Instants per second, roughly, at which movement is kept."""
 _BANDS = ((0.07, 0.3), (0.3, 0.8))  # Seconds: a band is the difference of two Gaussian smoothings.
 _REACH = 2.0  # Seconds to either side of a moment that its velocities draw on.
-_SHORTEST = 3.0  # Seconds.
+_SHORTEST, _LEAVING = 3.0, 0.7  # Seconds.
 _LEAST_TILT = np.radians(20)
 _NOISE = 0.15  # rad/s of turning that is not counted as movement.
 
@@ -61,6 +61,17 @@ class Movement:
         """(T - 1, S) radians by which each sensor turned in each step, beyond what noise and sway give."""
         steps = angle_between(self.orientation[1:], self.orientation[:-1])
         return np.maximum(steps - _NOISE * self.period, 0) * self.unbroken()
+
+    def after_the_pose(self) -> "Movement":
+        """Without the leaving of the first posture, if enough remains.
+
+        Every explanation makes that look like its own idea of the pose, so it is evidence for none.
+        """
+        moved = (
+            (angle_between(self.orientation, self.orientation[0]) > _LEAST_TILT) & self.valid & self.valid[0]
+        )
+        rest = self.between(self.time[moved.any(axis=1).argmax()] + _LEAVING)
+        return rest if len(rest.time) * self.period > _SHORTEST / 2 else self
 
     def is_telling(self) -> bool:
         """Whether it lasts long enough, and some sensor tilts far enough, to test a calibration by."""

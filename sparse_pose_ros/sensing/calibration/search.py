@@ -22,7 +22,7 @@ _PREFERENCE = 6.0
 # The evidence that it takes to believe in each mistake, chosen on the train and val splits.
 COSTS = {
     "facing": 8.0, "quarter": 6.0, "front": 5.0, "sternum behind": 1.0, "sides": 4.0, "exchange": 7.0,
-    "twists": 4.5, "twist": 7.0, "headings": 5.0, "each heading": 1.8, "small headings": 6.0, "slip": 14.0,
+    "twists": 3.0, "twist": 7.0, "headings": 5.0, "each heading": 1.8, "small headings": 6.0, "slip": 14.0,
     "no pose": 8.0,
 }  # fmt: skip
 
@@ -84,10 +84,13 @@ class Search:
 
     def cost(self, explanation: Explanation) -> float:
         """The evidence that it takes to believe an explanation."""
-        cost = explanation.start.cost + COSTS["slip"] * bool(explanation.slip)
+        cost = explanation.start.cost
+        if explanation.slip:
+            cost += COSTS["slip"] * self.judge.breadth(explanation.slip.site)
         if facing := abs(explanation.facing):
             half_turn = "sternum behind" if self.judge.root == "sternum" else "front"
-            cost += COSTS[{180: half_turn, 90: "quarter"}.get(facing, "facing")]
+            kind = {180: half_turn, 90: "quarter"}.get(facing, "facing")
+            cost += COSTS[kind] * self.judge.breadth(self.judge.root)
         # Exchanges within one pair of limbs are one mistake.
         exchanges = {
             ("sides", name.endswith(ARM))

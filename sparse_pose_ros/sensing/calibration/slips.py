@@ -12,8 +12,8 @@ from sparse_pose_ros.sensing.calibration.search import slips_of
 
 _MOMENTS = 64
 _LEAST_SECONDS = 4.0  # Of movement before a slip, and after it.
-_LEAST_GAIN = 18.0  # The evidence for the turned sensor afterward,
-_LEAST_CHANGE = 22.0  # and by how much that must exceed the evidence before.
+_LEAST_GAIN = 8.0  # The evidence for the turned sensor afterward,
+_LEAST_CHANGE = 16.0  # and by how much that must exceed the evidence before.
 
 
 class Slipped(NamedTuple):
@@ -27,10 +27,11 @@ def find_slip(movement: Movement, case: Case, explanation: Explanation) -> Work[
     """The clearest slip or drift during the movement, if any is clear enough."""
     if len(case.sites) < 2 or not movement.is_telling():
         return None
-    moments = moments_of(movement, _MOMENTS)
+    moments = moments_of(movement.after_the_pose(), _MOMENTS)
     judge, slips = Judge(moments, case.sites, case.root), slips_of(explanation)
     yield from judge.weigh([explanation, *slips])
     gains = np.array([judge.by_moment(each) for each in slips]) - judge.by_moment(explanation)
+    gains /= np.array([judge.breadth(each.slip.site) if each.slip else 1.0 for each in slips])[:, None]
     splits = np.arange(_MOMENTS // 5, _MOMENTS - _MOMENTS // 5)
     splits = splits[
         np.minimum(moments.time[splits] - moments.time[0], moments.time[-1] - moments.time[splits])

@@ -7,8 +7,17 @@ import numpy as np
 import pytest
 from support.takes import WALK_SETUP, changed, degrees_apart, demo, real_walk, routine, turned
 
-from sparse_pose_ros.body.rotations import about_axis, inverse, matrix_from_quaternion, quaternion_from_matrix
+from sparse_pose_ros.body.rotations import (
+    about_axis,
+    inverse,
+    matrix_from_quaternion,
+    matrix_from_rotvec,
+    quaternion_from_matrix,
+)
+from sparse_pose_ros.body.skeleton import all_joints, global_from_local
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.estimators import load_estimator
+from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.reader import read_recording
@@ -25,6 +34,12 @@ from sparse_pose_ros.sources.simulation.source import simulate
 
 ANY_SET = Needs(optional=(*SITES, "acceleration"))
 ARMS = ("sternum", "left_forearm", "right_forearm")
+LONG_AXES = {
+    "left_upper_arm": (1, 0, 0),
+    "right_upper_arm": (-1, 0, 0),
+    "left_thigh": (0, -1, 0),
+    "right_thigh": (0, -1, 0),
+}
 PASSED_OVER = [name for name in MISTAKES if name.endswith("first")]
 PUT_RIGHT = [
     name
@@ -180,6 +195,14 @@ def test_a_strap_that_gives_way_is_named_with_its_time():
     assert np.array_equal(found.frames.doubted, found.frames.time > 14.99)
 
 
+def test_samples_that_are_stamped_in_bursts_are_no_slip():
+    def held_up(track):
+        late = np.ceil(track.time / 0.7) * 0.7 - track.time
+        return replace(track, time=track.time + np.where(late < 0.11, 0.99 * late, 0))
+
+    assert "jumped" not in calibrated(changed(clean()[0], held_up, ["right_forearm"]))[1]
+
+
 def test_a_heading_that_drifts_far_is_named():
     def drift(track):
         turn = about_axis(2, np.radians(90) * ((track.time - 12) / 2).clip(0, 1))
@@ -234,6 +257,36 @@ def test_real_arm_work_draws_no_warning_and_its_sternum_is_found_to_face_backwar
     assert not said
     found, said = calibrated(Recording({name: recording.tracks[name] for name in ARMS}))
     assert "+z points backward" in found.origin and not said
+
+
+def test_real_sensors_without_magnetometers_need_no_bow(data):
+    recording = read_recording(data / "imu" / "sit_and_walk" / "raw.csv", Setup())
+    found, said = calibrated(Recording({name: recording.tracks[name] for name in SIX_SENSORS}))
+    poses = estimate_poses(load_estimator("stream"), found.frames.part(found.frames.time > 45))
+    poses = poses.part(poses.time > 55)
+    estimated = global_from_local(all_joints(poses.rotations))
+    with np.load(data / "imu" / "sit_and_walk" / "segments.npz") as file:
+        at = np.searchsorted(file["time"], poses.time).clip(max=len(file["time"]) - 1)
+        segments = {
+            name: matrix_from_quaternion(file[name][at].astype(float)) for name in ("pelvis", *LONG_AXES)
+        }
+        standing = matrix_from_quaternion(file["pelvis"][100].astype(float))[2]
+
+    def direction_error(pelvis):
+        errors = []
+        for name, down in LONG_AXES.items():
+            # The segments have x forward, y up along the bone and z to the right.
+            forward, up, right = -(inverse(pelvis) @ segments[name])[:, :, 1].T
+            cosine = (estimated[:, SITES[name].joint] @ down * np.c_[-right, up, forward]).sum(axis=1)
+            errors.append(np.degrees(np.arccos(cosine.clip(-1, 1))).mean())
+        return np.mean(errors)
+
+    # Their pelvis is tilted by 7° while the wearer stands, where ours is upright by definition.
+    upright = segments["pelvis"] @ matrix_from_rotvec(np.cross([0, 1, 0], standing))
+    print(
+        f"{direction_error(segments['pelvis']):.1f}°, and {direction_error(upright):.1f}° with their pelvis upright"
+    )
+    assert direction_error(upright) < 12 and not said
 
 
 def test_all_17_real_sensors_draw_no_warning(data):
