@@ -3,12 +3,22 @@
 import argparse
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from sparse_pose_ros.bench.speed import offline_speed, step_speed
 from sparse_pose_ros.errors import InputError, require_ros, unknown_name
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR
+from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS
 
-_MINUTES = {"step": 0.0, "offline": 10.0, "latency": 1.0, "restart": 0.0, "soak": 60.0}
+_MINUTES = {
+    "step": 0.0,
+    "offline": 10.0,
+    "latency": 1.0,
+    "restart": 0.0,
+    "soak": 60.0,
+    "robot": 0.0,
+    "teleop": 1.0,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help="step, offline, latency, restart or soak (default: the first three)",
+        help="step, offline, latency, restart, soak, robot or teleop (default: the first three)",
     )
     add(
         "--estimator",
@@ -28,9 +38,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--minutes",
         type=float,
-        help="of the offline recording (10), of each graph's latency (1), of the soak (60)",
+        help="of the offline recording (10), of each graph's latency (1), of the soak (60), "
+        "of each test set for robot (all), of teleop (1)",
     )
     add("--composed", action="store_true", help="soak the composed graph, not the separate nodes")
+    add("--data", type=Path, metavar="FOLDER", help="for robot: the folder that holds motion/ and exercises/")
+    add(
+        "--robot",
+        action="append",
+        choices=NAMED_ROBOTS,
+        help="for robot: this one, not all four; may be repeated",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -56,7 +74,17 @@ def _measure(part: str, arguments: argparse.Namespace) -> Iterator[str]:
         return step_speed(spec)
     if part == "offline":
         return offline_speed(spec, minutes)
+    if part == "robot":
+        if not arguments.data:
+            raise InputError("The part robot needs --data, the folder that holds motion/ and exercises/.")
+        from sparse_pose_ros.bench.robots import retargeting
+
+        return retargeting(spec, arguments.data, arguments.robot or list(NAMED_ROBOTS), arguments.minutes)
     require_ros("Measuring a running graph")
+    if part == "teleop":
+        from sparse_pose_ros.nodes.tools.teleop_lag import teleop_lag
+
+        return teleop_lag(spec, 60 * minutes)
     from sparse_pose_ros.nodes.tools.latency import latency, restart, soak
 
     if part == "restart":

@@ -13,6 +13,7 @@ _COMMANDS = {
     "estimate": "turn a recording into poses",
     "inspect": "check a recording or live topics, and print the settings that fix them",
     "view": "play a poses file in the browser",
+    "retarget": "turn a poses file into a robot's joint positions",
     "list": "show the estimator and source plugins",
     "simulate": "turn a motion file into a recording",
     "train": "train or fine-tune an estimator",

@@ -1,10 +1,12 @@
 """The `example_robot` node: stands in for a robot and its controllers."""
 
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
@@ -16,8 +18,11 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, run_nodes
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of, set_vector
 from sparse_pose_ros.nodes.support.parameters import Spec, config_folder
-from sparse_pose_ros.robot.example_robot import ExampleRobot, Transform
+from sparse_pose_ros.robot.mapping import UNMAPPED, read_mapping
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
+from sparse_pose_ros.robot.simulation.robot import SimulatedRobot
+from sparse_pose_ros.robot.simulation.stand_ins import StandIn, example_robot, physical_robot
+from sparse_pose_ros.robot.urdf.frames import PLACE, Transform, link_transforms, portable_urdf
 
 _RATE = 60.0
 _CONTROLLER = {
@@ -31,9 +36,6 @@ _SERVOS = {
     "lag": Spec(0.03, "The time constant of the example robot's joints, in seconds.", range=(0.0, 1.0)),
     "sag": Spec(0.0, "Radians by which they stay below their set points.", range=(-1.0, 1.0)),
 }
-_RIGHT_ARM = [
-    f"right_{joint}" for joint in ("shoulder_pitch", "shoulder_roll", "shoulder_yaw", "elbow", "wrist")
-]
 
 
 class ExampleRobotNode(BaseNode):
@@ -43,25 +45,43 @@ class ExampleRobotNode(BaseNode):
         super().__init__("example_robot")
         operator = self.get_namespace().rpartition("/")[0].lstrip("/")
         prefix = self.setting("frame_prefix", operator and f"{operator}/")
-        urdf = (config_folder() / "example_robot.urdf").read_text(encoding="utf-8")
-        urdf = re.sub(r'(<link name|link)="', lambda match: f"{match[0]}{prefix}robot/", urdf)
+        self._link_prefix = f"{prefix}robot/"
         settings = ControllerSettings(
             **{name: self.declare(name, spec) for name, spec in _CONTROLLER.items()}
         )
-        servos = {name: self.declare(name, spec) for name, spec in _SERVOS.items()}
-        self._robot, self._started = ExampleRobot(urdf, settings, **servos), time.monotonic()
+        self._description, joints, controllers, height = self._stand_in()
+        trajectory_joints = {}
+        for name, controller in controllers.items():
+            own = list(controller.joints or ())
+            if controller.type == "joint_trajectory":
+                trajectory_joints[name] = own
+                self.create_subscription(
+                    JointTrajectory, f"{name}/joint_trajectory", partial(self._on_trajectory, name), 1
+                )
+            else:
+                self.create_subscription(
+                    Float64MultiArray, f"{name}/commands", partial(self._on_positions, own), 1
+                )
+        self._robot, self._started = SimulatedRobot(joints, trajectory_joints, settings), time.monotonic()
+
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._tf = self.create_publisher(TFMessage, "/tf", RELIABLE)
+        urdf = portable_urdf(self._description, self._link_prefix)
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=urdf))
-        place = self._message([self._robot.placement(prefix + WORLD_FRAME)])
-        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(place)
-        self.create_subscription(
-            JointTrajectory, "left_arm_controller/joint_trajectory", self._on_trajectory, 1
-        )
-        self.create_subscription(Float64MultiArray, "right_arm_controller/commands", self._on_positions, 1)
+        place = Transform("", self._description.links[0].name, np.add(PLACE, (0, 0, height)), np.eye(4)[0])
+        fixed = self._message([place, *link_transforms(self._description, None)])
+        fixed.transforms[0].header.frame_id = prefix + WORLD_FRAME
+        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(fixed)
         self.create_timer(1 / _RATE, self._step)
 
-    def _on_trajectory(self, message: JointTrajectory) -> None:
+    def _stand_in(self) -> StandIn:
+        robot, mapping = self.setting("robot"), self.setting("mapping")
+        if robot:
+            return physical_robot(robot, read_mapping(Path(mapping).expanduser()) if mapping else UNMAPPED)
+        servos = {name: self.declare(name, spec) for name, spec in _SERVOS.items()}
+        return example_robot(config_folder() / "example_robot.urdf", **servos)
+
+    def _on_trajectory(self, controller: str, message: JointTrajectory) -> None:
         points = [
             Point(seconds_of(point.time_from_start), point.positions, point.velocities, point.accelerations)
             for point in message.points
@@ -71,11 +91,11 @@ class ExampleRobotNode(BaseNode):
             if stamp and points and stamp + points[-1].time_from_start < self.now():
                 raise InputError("A trajectory ends in the past.")
             start = self._age() + stamp - self.now() if stamp else None
-            self._robot.controllers["left_arm_controller"].accept(message.joint_names, points, start)
+            self._robot.controllers[controller].accept(message.joint_names, points, start)
 
-    def _on_positions(self, message: Float64MultiArray) -> None:
+    def _on_positions(self, joints: list[str], message: Float64MultiArray) -> None:
         with self._commanding():
-            self._robot.forward(_RIGHT_ARM, message.data)
+            self._robot.forward(joints, message.data)
 
     @contextmanager
     def _commanding(self) -> Iterator[None]:
@@ -91,17 +111,19 @@ class ExampleRobotNode(BaseNode):
 
     def _step(self) -> None:
         self._robot.run_until(self._age())
-        state = JointState(name=self._robot.names, position=doubles(self._robot.joints.position))
+        joints = self._robot.joints
+        state = JointState(name=joints.names, position=doubles(joints.position))
         state.header.stamp = self.get_clock().now().to_msg()
         self._states.publish(state)
         if self._tf.get_subscription_count():
-            self._tf.publish(self._message(self._robot.transforms()))
+            positions = dict(zip(state.name, state.position, strict=True))
+            self._tf.publish(self._message(link_transforms(self._description, positions)))
 
     def _message(self, transforms: list[Transform]) -> TFMessage:
         stamp, message = self.get_clock().now().to_msg(), TFMessage()
         for parent, child, position, orientation in transforms:
-            entry = TransformStamped(child_frame_id=child)
-            entry.header.stamp, entry.header.frame_id = stamp, parent
+            entry = TransformStamped(child_frame_id=self._link_prefix + child)
+            entry.header.stamp, entry.header.frame_id = stamp, self._link_prefix + parent
             set_vector(entry.transform.translation, position)
             q = entry.transform.rotation
             q.w, q.x, q.y, q.z = orientation.tolist()

@@ -1,11 +1,12 @@
-"""The `teleop` node: human joint angles in, commands for ros2_control's controllers out."""
+"""The `teleop` node: the wearer's poses in, commands for ros2_control's controllers out."""
 
+import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -15,20 +16,19 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
 from sparse_pose_ros.nodes.support.base import LATCHED, BaseNode, Report, run_nodes, waited_since
-from sparse_pose_ros.nodes.support.messages import seconds_of
+from sparse_pose_ros.nodes.support.messages import doubles, set_vector
+from sparse_pose_ros.nodes.support.operator_topics import OperatorTopics
 from sparse_pose_ros.nodes.support.parameters import config_folder
-from sparse_pose_ros.robot.mapping import read_mapping
+from sparse_pose_ros.nodes.support.pose_topics import pose_of
+from sparse_pose_ros.robot.mapping import UNMAPPED, read_mapping
 from sparse_pose_ros.robot.session import Command, Session
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 
 COMMAND_TYPES = {"joint_trajectory": JointTrajectory, "forward_position": Float64MultiArray}
 EXAMPLE_MAPPING = "teleop.yaml"
 
-# Neither an old pose nor an old command may wait in a queue.
-_NEWEST_POSE = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-_NEWEST_COMMAND = QoSProfile(depth=1)
+_NEWEST_COMMAND = QoSProfile(depth=1)  # An old command must not wait in a queue.
 _RECENT_STATES = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)  # A robot may send in parts.
 
 
@@ -37,9 +37,9 @@ class Teleop(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("teleop")
-        given = self.setting("mapping")
+        given, robot = self.setting("mapping"), self.setting("robot")
         path = Path(given).expanduser() if given else config_folder() / EXAMPLE_MAPPING
-        self._mapping = mapping = read_mapping(path)
+        self._mapping = mapping = UNMAPPED if robot and not given else read_mapping(path)
         self._session = Session(mapping)
         try:
             self._outputs = {
@@ -60,19 +60,30 @@ class Teleop(BaseNode):
         self.create_subscription(
             String, mapping.robot_topic("robot_description"), self._on_description, LATCHED
         )
-        self.create_subscription(
-            JointStateWithCovariance, "joint_states_with_covariance", self._on_pose, _NEWEST_POSE
-        )
-        self.create_subscription(String, "calibration_state", self._on_calibration, LATCHED)
-        self.create_subscription(EstimatorInfo, "estimator_info", self._on_estimator, LATCHED)
+        self._operator = OperatorTopics(self, self._session.operator, self._on_pose)
+        self._reference = self.create_publisher(JointState, "reference/joint_states", _NEWEST_COMMAND)
+        self._reference_base = self.create_publisher(PoseStamped, "reference/base_pose", _NEWEST_COMMAND)
         self.create_service(SetBool, "engage", self._on_engage)
-        self.create_timer(1 / mapping.rate, self._step)
+        self._prompted_at = -math.inf
+        self.create_timer(1 / mapping.rate, self._on_timer)
 
     def report(self) -> Report:
         well, message = self._session.status(time.monotonic())
-        sigmas = zip(self._mapping.joints, self._session.operator.sigma, strict=True)
-        values = {f"sigma of {joint}": f"{sigma:.3g} rad" for joint, sigma in sigmas}
+        sigmas = self._session.driver.sigmas() if self._session.driver else {}
+        values = {f"sigma of {part}": f"{sigma:.3g} rad" for part, sigma in sigmas.items()}
         return {"": (Health(Level.OK if well else Level.WARN, message), values)}
+
+    def _on_pose(self) -> None:
+        """Poses that come at the rate of the commands set their pace, so that none waits for the timer."""
+        if math.isclose(self._operator.rate, self._mapping.rate, rel_tol=0.01):
+            self._prompted_at = time.monotonic()
+            self._step()
+        if self._reference.get_subscription_count() or self._reference_base.get_subscription_count():
+            self._publish_reference()
+
+    def _on_timer(self) -> None:
+        if time.monotonic() - self._prompted_at > 1.5 / self._mapping.rate:
+            self._step()
 
     def _step(self) -> None:
         for controller, command in self._session.step(time.monotonic()).items():
@@ -95,25 +106,32 @@ class Teleop(BaseNode):
         self.get_logger().info(response.message)
         return response
 
-    def _on_pose(self, message: JointStateWithCovariance) -> None:
-        state, stamp = message.state, seconds_of(message.state.header.stamp)
-        positions, covariance = np.asarray(state.position), np.asarray(message.covariance)
-        self._session.operator.observe_pose(
-            state.name, positions, covariance, stamp, self.now() - stamp, time.monotonic()
+    def _publish_reference(self) -> None:
+        body, whole_body = self._operator.body_pose, self._session.whole_body
+        if not (body and whole_body and self._session.step_whole_body(time.monotonic())):
+            return
+        try:
+            position, orientation = whole_body.base(pose_of(body))
+        except ValueError:
+            return  # The body_publisher reports a body_pose that is not finite.
+        retargeter, base = whole_body.retargeter, PoseStamped(header=body.header)
+        self._reference.publish(
+            JointState(header=body.header, name=retargeter.names, position=doubles(retargeter.command))
         )
+        set_vector(base.pose.position, position)
+        q = base.pose.orientation
+        q.w, q.x, q.y, q.z = orientation.tolist()
+        self._reference_base.publish(base)
 
     def _on_robot(self, message: JointState, info: Mapping[str, Any]) -> None:
         waited = max(time.time() - waited_since(info), 0.0)
         self._session.observe_robot(message.name, message.position, time.monotonic() - waited)
 
     def _on_description(self, message: String) -> None:
+        before = self._session.summary
         self._session.observe_description(message.data)
-
-    def _on_calibration(self, message: String) -> None:
-        self._session.operator.calibrated = message.data == "calibrated"
-
-    def _on_estimator(self, message: EstimatorInfo) -> None:
-        self._session.operator.observe_estimator(message.rate, message.look_ahead, time.monotonic())
+        if self._session.summary not in (before, ""):
+            self.get_logger().info(self._session.summary)
 
 
 def _trajectory(command: Command) -> JointTrajectory:

@@ -1,34 +1,28 @@
-"""Which human angle drives which joint of a robot: the contents of the teleoperation YAML."""
+"""How to drive a robot: the contents of the teleoperation YAML."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.yaml_file import read_dataclass
 from sparse_pose_ros.robot.angles import HUMAN_ANGLES
+from sparse_pose_ros.robot.wearer import LIMB_JOINTS
+from sparse_pose_ros.validation import among, between
 
-_RANGES = {
-    "rate": (1.0, 500.0),
-    "max_velocity": (0.001, 100.0),
-    "max_sigma": (0.001, 100.0),
-    "max_lag": (0.001, 100.0),
-    "ramp_time": (0.1, 60.0),
-    "timeout": (0.02, 1.0),
-    "scale": (-1000.0, 1000.0),
-    "offset": (-1000.0, 1000.0),
-}
+DEFAULT_CONTROLLER = "joint_trajectory_controller"
+_Positive = Annotated[float, between(0.001, 100)]
+_Signed = Annotated[float, between(-1000, 1000)]
 
 
 @dataclass(frozen=True)
 class JointMapping:
     """The robot's joint goes to `scale` × the human angle + `offset`."""
 
-    human: str
-    scale: float = 1.0
-    offset: float = 0.0
-    max_sigma: float | None = None
+    human: Annotated[str, among(HUMAN_ANGLES, "human angle")]
+    scale: _Signed = 1.0
+    offset: _Signed = 0.0
+    max_sigma: _Positive | None = None
     """In place of the mapping's."""
 
 
@@ -36,50 +30,118 @@ class JointMapping:
 class Controller:
     """One controller of ros2_control."""
 
-    joints: dict[str, JointMapping]
-    """All of its joints by name, in the order of its own `joints` parameter."""
+    joints: dict[str, JointMapping] | list[str] | None = None
+    """All of its joints, in the order of its own `joints` parameter: each with the human angle that it follows,
+    or as a list of names for inverse kinematics. None stands for the joints of all limbs that follow."""
     type: Literal["joint_trajectory", "forward_position"] = "joint_trajectory"
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A box in the robot's root link, in metres."""
+
+    lower: tuple[_Signed, _Signed, _Signed]
+    upper: tuple[_Signed, _Signed, _Signed]
+
+    def __post_init__(self) -> None:
+        if any(low >= high for low, high in zip(self.lower, self.upper, strict=True)):
+            raise InputError("The workspace's 'lower' must be below its 'upper' in x, y and z.")
+
+
+@dataclass(frozen=True)
+class SingleArm:
+    """How a robot with one arm follows."""
+
+    hand: Literal["left", "right"] = "right"
+    scale: _Positive | None = None
+    """Metres that the tool moves for each metre of the hand. By default it suits the arm's reach."""
+    heading: Annotated[float, between(-6.2832, 6.2832)] = 0.0
+    """Radians about z, from the root link's x to where the tool goes when the hand goes forward."""
+    workspace: Workspace | None = None
+    """By default, all that is above the root link's origin."""
 
 
 @dataclass(frozen=True)
 class Mapping:
     """One robot, and how carefully to drive it."""
 
-    controllers: dict[str, Controller]
+    controllers: dict[str, Controller] = field(default_factory=lambda: {DEFAULT_CONTROLLER: Controller()})
     robot: str = "robot"
     """The namespace of the robot's `joint_states`, `robot_description` and controllers."""
-    rate: float = 60.0
+    rate: Annotated[float, between(1, 500)] = 60.0
     """Commands per second."""
-    max_velocity: float = 1.0
+    max_velocity: _Positive = 1.0
     """rad/s or m/s. Where the URDF's limit is lower, that holds."""
-    max_sigma: float = 0.5
-    """Radians: a joint is held while the standard deviation of its human angle is larger."""
-    max_lag: float = 0.5
+    max_sigma: _Positive | None = None
+    """Radians: a limb, or a joint that follows an angle, is held while its standard deviation is larger.
+    By default it is the limb's `Wearer.tolerance`."""
+    max_lag: _Positive = 0.5
     """Radians or metres by which a command may run ahead of the robot."""
-    ramp_time: float = 1.5
+    ramp_time: Annotated[float, between(0.1, 60)] = 1.5
     """Seconds over which a joint blends from standing still to following."""
-    timeout: float = 0.25
+    timeout: Annotated[float, between(0.02, 1)] = 0.25
     """Seconds after which a pose or the robot's state is stale."""
 
+    # The rest is for inverse kinematics.
+    max_acceleration: Annotated[float, between(0.01, 10000)] | None = None
+    """rad/s² or m/s². By default, `max_velocity` is reached in a tenth of a second."""
+    avoid_collisions: bool = True
+    collision_margin: Annotated[float, between(0.001, 0.2)] = 0.01
+    """Metres to keep between links."""
+    base: Literal["fixed", "floating"] | None = None
+    """Legs follow only on a floating base. By default it is fixed for a live robot, and floats for a file."""
+    limbs: dict[Annotated[str, among([*LIMB_JOINTS, "tool"], "limb")], list[str] | str] = field(
+        default_factory=dict
+    )
+    """Links, in place of those that are found. An empty list leaves a limb out."""
+    arm: SingleArm = SingleArm()
+
     def __post_init__(self) -> None:
-        _check_ranges(self, "")
         if not self.controllers:
             raise InputError("The mapping names no controller.")
         owners: dict[str, str] = {}
         for controller, settings in self.controllers.items():
-            if not settings.joints:
+            if not settings.joints and not self._may_take_all_joints(settings):
                 raise InputError(f"The controller {controller} has no joints.")
-            for name, joint in settings.joints.items():
-                if owners.setdefault(name, controller) != controller:
+            if isinstance(settings.joints, dict) != bool(self.joints):
+                raise InputError(
+                    f"Either all controllers' joints follow angles or none do; {controller} differs."
+                )
+            for name in settings.joints or ():
+                if name in owners:
                     raise InputError(f"The joint {name} is under both {owners[name]} and {controller}.")
-                if joint.human not in HUMAN_ANGLES:
-                    raise unknown_name("human angle", joint.human, HUMAN_ANGLES)
-                _check_ranges(joint, f" of {name}")
+                owners[name] = controller
+        for limb, links in self.limb_links.items():
+            counts = (3, 4) if limb.endswith(("arm", "leg")) else (1,)
+            if links and len(links) not in counts:
+                raise InputError(
+                    f"{limb} takes {' or '.join(map(str, counts))} of the links, not {len(links)}."
+                )
+        if self.joints and (self.max_acceleration or self.base or self.limbs or self.arm != SingleArm()):
+            raise InputError(
+                "max_acceleration, base, limbs and arm have no effect on joints that follow angles."
+            )
 
     @property
     def joints(self) -> dict[str, JointMapping]:
-        """Every controller's joints, in order."""
-        return {name: joint for each in self.controllers.values() for name, joint in each.joints.items()}
+        """The joints that follow a human angle, in order. With inverse kinematics there are none."""
+        by_angle = [each.joints for each in self.controllers.values() if isinstance(each.joints, dict)]
+        return {name: joint for joints in by_angle for name, joint in joints.items()}
+
+    @property
+    def listed(self) -> list[str]:
+        """The joints that the controllers name, in order."""
+        return [name for controller in self.controllers.values() for name in controller.joints or ()]
+
+    @property
+    def limb_links(self) -> dict[str, list[str]]:
+        """`limbs`, each as a list."""
+        return {limb: [links] if isinstance(links, str) else links for limb, links in self.limbs.items()}
+
+    @property
+    def acceleration(self) -> float:
+        """`max_acceleration`, or its default."""
+        return self.max_acceleration or 10 * self.max_velocity
 
     def robot_topic(self, name: str) -> str:
         """A topic in the robot's namespace."""
@@ -90,14 +152,17 @@ class Mapping:
         trajectory = self.controllers[controller].type == "joint_trajectory"
         return self.robot_topic(f"{controller}/{'joint_trajectory' if trajectory else 'commands'}")
 
+    def _may_take_all_joints(self, controller: Controller) -> bool:
+        """Only a lone controller, and only one whose messages name the joints."""
+        return (
+            controller.joints is None and len(self.controllers) == 1 and controller.type == "joint_trajectory"
+        )
+
+
+UNMAPPED = Mapping(max_velocity=12.0)
+"""For a file or a simulated robot that has no mapping: as quick as a person, where the URDF allows."""
+
 
 def read_mapping(path: Path) -> Mapping:
     """Raises InputError for anything that is wrong with the file."""
     return read_dataclass(path, Mapping)
-
-
-def _check_ranges(settings: Mapping | JointMapping, owner: str) -> None:
-    for key, (low, high) in _RANGES.items():
-        value = getattr(settings, key, None)
-        if value is not None and not (math.isfinite(value) and low <= value <= high):
-            raise InputError(f"'{key}'{owner} must be from {low:g} to {high:g}, not {value:g}.")

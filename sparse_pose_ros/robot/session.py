@@ -1,26 +1,24 @@
 """Engaging, holding and disengaging: all that the teleop node does, without ROS."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.driver import Driver
+from sparse_pose_ros.robot.feedback import Feedback
 from sparse_pose_ros.robot.follower import Follower
 from sparse_pose_ros.robot.human import Operator
-from sparse_pose_ros.robot.limits import Limit, read_limits
+from sparse_pose_ros.robot.limits import nearest_turn
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.set_point import SetPoint
+from sparse_pose_ros.robot.wearer import Wearer
 
-MAX_SILENCE, MAX_TIME_BEHIND = 3.0, 1.0
-"""Seconds for which the robot may be silent, or fail to follow. It may then have been stopped on purpose,
-so only a person engages again."""
+if TYPE_CHECKING:
+    from sparse_pose_ros.robot.retargeting.whole_body import WholeBody
 
-_LIMIT_TOLERANCE = 0.005
-"""The share of its range by which a joint may be measured beyond a limit on engaging."""
-_MAX_POSITION = 1e6
 _MAX_SAG, _MAX_SAG_SHARE = 0.05, 0.02
 """A joint within both of these of its last command, in radians and as a share of its range, still holds it."""
 
@@ -40,46 +38,40 @@ class Session:
     """One operator and one robot. Times called `now` are on a steady clock, in seconds."""
 
     def __init__(self, mapping: Mapping) -> None:
-        self.operator = Operator(mapping)
-        self._mapping = mapping
-        self._names = list(mapping.joints)
-        self._columns = {
-            name: [self._names.index(joint) for joint in controller.joints]
-            for name, controller in mapping.controllers.items()
-        }
-        self._limits: list[Limit] = []
+        self.operator = Operator(mapping.timeout, self._take_pose)
+        self._mapping, self._feedback = mapping, Feedback(mapping)
+        self.observe_robot = self._feedback.observe
+        self.driver: Driver | None = None
+        """There is one once a usable URDF has arrived."""
+        self.whole_body: WholeBody | None = None
+        """For a robot with legs."""
+        self.summary = ""
+        """What was found in the URDF."""
+        self.engaged = False
+        self._urdf: str | None = None
         self._description_fault = f"no URDF has arrived on {mapping.robot_topic('robot_description')}"
-        self._measured = np.zeros(len(self._names))
-        self._measured_at = np.full(len(self._names), -math.inf)
-        self._follower: Follower | None = None
-        self._set_points: dict[str, SetPoint] = {}
+        self._set_points: dict[str, tuple[list[int], SetPoint]] = {}
         self._left_at: Array | None = None
         self._gave_up: str | None = None
         self._stepped_at = -math.inf
-        self._time_behind = np.zeros(len(self._names))
-        self._unseen = False
-
-    @property
-    def engaged(self) -> bool:
-        return self._follower is not None
 
     def observe_description(self, urdf: str) -> None:
-        """Take the robot's URDF."""
+        """Take the robot's URDF. With inverse kinematics this can take seconds."""
+        if urdf.strip() == self._urdf and self.driver:
+            return
+        driver: Driver | None
+        self._urdf, self.whole_body, self.summary = urdf.strip(), None, ""
         try:
-            limits = read_limits(urdf, self._names)
+            driver = Follower(urdf, self._mapping) if self._mapping.joints else self._retargeter(urdf)
         except InputError as error:
-            limits, self._description_fault = [], str(error)
-        limits = [each._replace(velocity=min(each.velocity, self._mapping.max_velocity)) for each in limits]
-        if self.engaged and limits != self._limits:
+            driver, self._description_fault = None, str(error)
+        if self._mapping.joints and driver and self.driver and driver.limits == self.driver.limits:
+            return
+        if self.engaged:
             self.disengage("the robot's URDF changed")
-        self._limits = limits
-
-    def observe_robot(self, names: Sequence[str], positions: Sequence[float], now: float) -> None:
-        """Take the robot's joint states, which may cover only some of its joints."""
-        known = dict(zip(names, positions, strict=True)) if len(names) == len(positions) else {}
-        for index, name in enumerate(self._names):
-            if abs(known.get(name, math.nan)) < _MAX_POSITION:
-                self._measured[index], self._measured_at[index] = known[name], now
+        self.driver, self._left_at = driver, None
+        if self.operator.wearer:
+            self._take_pose(self.operator.wearer, True)
 
     def engage(self, now: float) -> None:
         """Start from where the robot is, or raise InputError with the reason not to."""
@@ -87,102 +79,102 @@ class Session:
             return
         if obstacle := self._obstacle(now):
             raise InputError(obstacle)
-        self._follower = Follower(self._start(), self._limits, self._mapping.ramp_time, self._mapping.max_lag)
-        velocity = np.array([limit.velocity for limit in self._limits])
-        self._set_points = {
-            name: SetPoint(self._follower.command[own], velocity[own], 1 / self._mapping.rate)
-            for name, own in self._columns.items()
-        }
-        self._time_behind[:], self._unseen, self._stepped_at, self._gave_up = 0.0, False, now, None
+        driver = self.driver
+        assert driver is not None
+        driver.start(self._start(driver))
+        self._feedback.forgive()
+        velocity = np.array([limit.velocity for limit in driver.limits])
+        for name, controller in self._mapping.controllers.items():
+            own = [driver.names.index(joint) for joint in controller.joints or driver.names]
+            self._set_points[name] = own, SetPoint(driver.command[own], velocity[own], 1 / self._mapping.rate)
+        if self.whole_body:
+            self.whole_body.stop()
+        self.engaged, self._stepped_at, self._gave_up = True, now, None
 
     def disengage(self, reason: str | None = None) -> None:
         """Stop commanding. The controllers keep their last command."""
-        if self._follower is not None:
-            self._left_at = None if reason else self._follower.command
-        self._follower, self._gave_up = None, reason and f"{reason} (engage again to go on)"
+        if self.engaged and self.driver:
+            self._left_at = None if reason else self.driver.command
+        self.engaged, self._gave_up = False, reason and f"{reason} (engage again to go on)"
 
     def step(self, now: float) -> dict[str, Command]:
         """Each controller's next command, if engaged and the robot's state is fresh. Call it at the rate."""
-        if self._follower is None:
+        if not (self.engaged and (driver := self.driver)):
             return {}
-        follower, period = self._follower, 1 / self._mapping.rate
         # A late step covers no more ground than a punctual one.
-        dt, self._stepped_at = min(max(now - self._stepped_at, 0.0), period), now
-        held = self.operator.uncertain | self.operator.take_jumps() | bool(self._reason_to_hold(now))
-        follower.step(self.operator.target, held, self._measured, dt)
-        measured = follower.nearest(self._measured)
-        if not self._watch_robot(np.abs(follower.command - measured) / self._mapping.max_lag, dt, now):
+        dt, self._stepped_at = min(max(now - self._stepped_at, 0.0), 1 / self._mapping.rate), now
+        if self._feedback.silent(driver, now, self._mapping.timeout):
+            driver.start(driver.command)  # Nothing is sent, so nothing may move, not even to brake.
+        else:
+            driver.step(dt, bool(self.operator.reason_to_hold(now)), self._feedback.positions)
+        if reason := self._feedback.watch(driver, dt, now):
+            self.disengage(reason)
+        if reason or self._feedback.unseen:
             return {}
 
-        commands = {}
-        for name, own in self._columns.items():
-            start, duration = self._set_points[name].toward(follower.command[own], measured[own], dt)
-            joints = [self._names[index] for index in own]
-            commands[name] = Command(joints, follower.command[own].tolist(), duration, start.tolist())
+        commands, command = {}, driver.command
+        measured = nearest_turn(self._feedback.of(driver), command, driver.limits)
+        for name, (own, set_point) in self._set_points.items():
+            start, duration = set_point.toward(command[own], measured[own], dt)
+            joints = [driver.names[index] for index in own]
+            commands[name] = Command(joints, command[own].tolist(), duration, start.tolist())
         return commands
+
+    def step_whole_body(self, now: float) -> bool:
+        """Advance `whole_body` to the latest pose, and tell whether it may be published."""
+        if not (self.whole_body and self.engaged and self.driver):
+            return False
+        if self._reason_to_hold(self.driver, now):
+            self.whole_body.hold()
+            return False
+        self.whole_body.step(self._feedback.positions, now)
+        return True
 
     def status(self, now: float) -> tuple[bool, str]:
         """Whether all is well, and what the robot is doing and why."""
-        if self._follower is None:
+        if not (self.engaged and self.driver):
             reason = self._gave_up or self._obstacle(now)
             return not reason, f"Disengaged: {reason}" if reason else "Disengaged"
-        if reason := self._reason_to_hold(now):
+        if reason := self._reason_to_hold(self.driver, now):
             return False, f"Holding all joints: {reason}"
-        if self.operator.uncertain.any():
-            return False, f"Holding {self._list(self.operator.uncertain)}: too uncertain"
-        if reason := self._robot_behind(self._mapping.timeout):
+        if held := self.driver.held():
+            parts = {why: [part for part in held if held[part] == why] for why in held.values()}
+            return False, "Holding " + "; ".join(f"{', '.join(own)}: {why}" for why, own in parts.items())
+        if reason := self._feedback.behind(self._mapping.timeout):
             return False, f"Waiting: {reason}"
-        return True, "Following" if self._follower.progress.min() == 1 else "Ramping"
+        return True, "Ramping" if self.driver.ramping() else "Following"
 
-    def _start(self) -> Array:
+    def _retargeter(self, urdf: str) -> Driver:
+        # Imported here, so that a mapping of angles starts without scipy and MuJoCo.
+        from sparse_pose_ros.robot.retargeting.plan import make_plan
+        from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
+        from sparse_pose_ros.robot.retargeting.whole_body import WholeBody
+        from sparse_pose_ros.robot.urdf.description import read_description
+
+        mapping = self._mapping
+        plan = make_plan(read_description(urdf), mapping)
+        retargeter = Retargeter(plan, mapping, plan.floats(mapping.base, by_default=False), mapping.listed)
+        self.whole_body, self.summary = WholeBody(plan, mapping) if plan.has_legs else None, plan.summary()
+        return retargeter
+
+    def _take_pose(self, wearer: Wearer, continues: bool) -> None:
+        if self.driver:
+            self.driver.observe(wearer, continues)
+        if self.whole_body:
+            self.whole_body.observe(wearer, continues)
+
+    def _start(self, driver: Driver) -> Array:
         """Where the robot is. A joint that only sags under its last command keeps that, or it would sag twice."""
+        measured = self._feedback.of(driver)
         if self._left_at is None:
-            return self._measured
-        lower, upper, _ = np.array(self._limits).T
-        sagging = np.abs(self._measured - self._left_at) < np.minimum(
-            _MAX_SAG, _MAX_SAG_SHARE * (upper - lower)
-        )
-        return np.where(sagging, self._left_at, self._measured)
-
-    def _watch_robot(self, lag: Array, dt: float, now: float) -> bool:
-        """Whether the robot may be commanded. One that is not seen may be restarting, somewhere else."""
-        was_unseen, self._unseen = self._unseen, bool(self._robot_silent(now, self._mapping.timeout))
-        if self._unseen:
-            reason = self._robot_silent(now, MAX_SILENCE)
-        elif was_unseen and (displaced := lag > 1.001).any():
-            reason = f"the robot moved {self._list(displaced)} while it was silent"
-        else:
-            self._time_behind = np.where(lag > 0.999, self._time_behind + dt, 0.0)
-            reason = self._robot_behind(MAX_TIME_BEHIND)
-        if reason:
-            self.disengage(reason)
-        return self.engaged and not self._unseen
+            return measured
+        lower, upper, _ = np.array(driver.limits).T
+        sagging = np.abs(measured - self._left_at) < np.minimum(_MAX_SAG, _MAX_SAG_SHARE * (upper - lower))
+        return np.where(sagging, self._left_at, measured)
 
     def _obstacle(self, now: float) -> str | None:
         """Why it cannot engage."""
-        if not self._limits:
-            return self._description_fault
-        if silent := self._robot_silent(now, self._mapping.timeout):
-            return silent
-        lower, upper, _ = np.array(self._limits).T
-        beyond = np.maximum(lower - self._measured, self._measured - upper) > _LIMIT_TOLERANCE * (
-            upper - lower
-        )
-        return f"the robot is beyond the limits of {self._list(beyond)}" if beyond.any() else None
+        return self._feedback.obstacle(self.driver, now) if self.driver else self._description_fault
 
-    def _reason_to_hold(self, now: float) -> str | None:
-        return self._robot_silent(now, self._mapping.timeout) or self.operator.reason_to_hold(now)
-
-    def _robot_silent(self, now: float, longer_than: float) -> str | None:
-        silent = now - self._measured_at > longer_than
-        if not silent.any():
-            return None
-        which = "the robot" if silent.all() else self._list(silent)
-        return f"no fresh state of {which} on {self._mapping.robot_topic('joint_states')}"
-
-    def _robot_behind(self, longer_than: float) -> str | None:
-        behind = self._time_behind > longer_than
-        return f"the robot does not follow with {self._list(behind)}" if behind.any() else None
-
-    def _list(self, chosen: Array) -> str:
-        return ", ".join(name for name, is_chosen in zip(self._names, chosen, strict=True) if is_chosen)
+    def _reason_to_hold(self, driver: Driver, now: float) -> str | None:
+        return self._feedback.silent(driver, now, self._mapping.timeout) or self.operator.reason_to_hold(now)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.skeleton import rest_joints
+from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.view.figure import Figure
@@ -29,40 +30,58 @@ _NO_NEWS = {"sensors": Health(Level.WARN, "no news from the calibrator")}
 class LiveView:
     """Keeps what it is told and shows it in `draw`, which also runs the callbacks. For one thread."""
 
-    def __init__(self, stage: Stage, calibrate: Callable[[], None], swap: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        calibrate: Callable[[], None],
+        swap: Callable[[str], None],
+        engage: Callable[[bool], None] = lambda _: None,
+        mesh: SmplMesh | None = None,
+    ) -> None:
         self.joints = rest_joints()
         """(24, 3) the T-pose of the body, for poses that bring none."""
         self.calibrating = False
         self.prompt = ""
+        self.doubt = ""
+        """What the calibrator doubts, if anything."""
         self.robot_positions: dict[str, float] = {}
 
         self._stage = stage
-        self._body = Figure(stage.scene, f"{WORLD}/body")
+        self._body = Figure(stage.scene, f"{WORLD}/body", mesh=mesh)
         self._ghost = Figure(stage.scene, f"{WORLD}/ghost", ghost=True)
         self._robot: Robot | None = None
         self._pose: Pose | None = None
         self._truths: deque[Pose] = deque(maxlen=_TRUTHS_KEPT)
         self._pose_until = self._truth_until = 0.0
         self._health: dict[str, tuple[Health, float]] = {}
+        self._teleop = "", 0.0
         self._running = _NO_ESTIMATOR
+        self._offered: list[str] = []
         self._clicks: deque[Callable[[], None]] = deque(maxlen=8)
 
         gui = stage.gui
         self._status = gui.add_html("")
         button = gui.add_button("Calibrate")
         self._estimators = gui.add_dropdown("Estimator", [_NO_ESTIMATOR], disabled=True)
+        self._robot_status = gui.add_html("")
+        self._robot_buttons = [
+            gui.add_button("Engage", visible=False),
+            gui.add_button("Disengage", visible=False, color="red"),
+        ]
         self._notice = gui.add_html("")
         self._ghost_mode = gui.add_dropdown("True pose", [_OVER, _IN_PLACE, _HIDDEN], visible=False)
         self._uncertainty = gui.add_checkbox("Uncertainty", True)
         gui.add_html(legend())
         self._health_table = gui.add_html("")
         button.on_click(lambda _: self._clicks.append(calibrate))
+        self._robot_buttons[0].on_click(lambda _: self._clicks.append(lambda: engage(True)))
+        self._robot_buttons[1].on_click(lambda _: self._clicks.append(lambda: engage(False)))
 
         @self._estimators.on_update
         async def choose(event: Any) -> None:
             if event.client is not None:  # Chosen by a person, not set by `set_estimators`.
                 name = self._estimators.value
-                self._clicks.append(lambda: swap(name))
+                self._clicks.append(lambda: swap(name) if name in self._offered else self._refuse_value())
 
     def set_pose(self, pose: Pose) -> None:
         """The latest estimate, with its root."""
@@ -80,10 +99,14 @@ class LiveView:
         else:
             self._health[name] = (health, time.monotonic() + _HEALTH_LIFETIME)
 
+    def set_teleop(self, status: str) -> None:
+        """Show what the teleop node is doing, and its buttons, until that goes stale."""
+        self._teleop = status, time.monotonic() + _HEALTH_LIFETIME
+
     def set_estimators(self, running: str, available: Sequence[str]) -> None:
         """Fill the menu."""
         self._running = running
-        self._estimators.options = list(dict.fromkeys([*available, running]))
+        self._estimators.options = self._offered = list(dict.fromkeys([*available, running]))
         self._estimators.value = running
         self._estimators.disabled = False
 
@@ -96,6 +119,9 @@ class LiveView:
             self._robot = Robot(self._stage.scene, urdf)
         except InputError as error:
             self.notify(str(error))
+        else:
+            if self._robot.missing:
+                self.notify(self._robot.missing[0])
 
     def notify(self, text: str) -> None:
         """Show the answer to a request. It stays, for a wearer who has to walk back to the screen."""
@@ -120,8 +146,16 @@ class LiveView:
 
         if self.calibrating:
             self._status.content = banner(self.prompt or "Calibrating.", urgent=True)
+        elif self.doubt:
+            self._status.content = banner(f"The calibration is in doubt: {self.doubt}", urgent=True)
         else:
             self._status.content = banner("Tracking." if pose else "No poses are arriving.", urgent=not pose)
+        teleop = self._teleop[0] if now < self._teleop[1] else ""
+        self._robot_status.content = banner(f"Robot: {teleop}") if teleop else ""
+        self._robot_buttons[0].visible = bool(teleop)
+        self._robot_buttons[1].visible = bool(
+            self._teleop[0]
+        )  # It stays, even if the node's news do not come.
         rows = {name: health for name, (health, until) in self._health.items() if now < until}
         self._health_table.content = health_table(rows or _NO_NEWS)
 
@@ -132,7 +166,13 @@ class LiveView:
         self._health.clear()
         self.draw()
 
+    def _refuse_value(self) -> None:
+        """A page can send any text, and an estimator's name can be a module to import."""
+        self.refuse_swap("That is not one of the menu's estimators.")
+
     def _truth_for(self, pose: Pose | None) -> Pose | None:
+        if self._ghost_mode.value not in self._ghost_mode.options:
+            self._ghost_mode.value = _OVER
         self._ghost_mode.visible = True
         if self._ghost_mode.value == _HIDDEN:
             return None

@@ -10,29 +10,36 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import quaternion_from_matrix
 from sparse_pose_ros.errors import InputError, require
-from sparse_pose_ros.robot.example_robot import PLACE
+from sparse_pose_ros.robot.urdf.frames import PLACE, TABLE_HEIGHT, stand
+from sparse_pose_ros.robot.urdf.locations import find_mesh
 
 _NAME = "/robot"
 
 
 class Robot:
-    """Draws boxes, cylinders, spheres, and mesh files that are on this machine under a `file://` name."""
+    """Draws boxes, cylinders, spheres, and the meshes that are on this machine. A small robot gets a table."""
 
     def __init__(self, scene: Any, urdf: str) -> None:
         yourdfpy = require("yourdfpy", "view")
         logging.getLogger("yourdfpy").setLevel(logging.ERROR)
+        self.missing: list[str] = []
+        """Why each mesh that is not drawn was not."""
         try:
             ElementTree.fromstring(urdf)  # yourdfpy would mend broken XML silently.
-            self._model = yourdfpy.URDF.load(
-                io.BytesIO(urdf.encode()), filename_handler=yourdfpy.filename_handler_ignore_directive
-            )
+            self._model = yourdfpy.URDF.load(io.BytesIO(urdf.encode()), filename_handler=self._find)
             pieces = self._model.scene.graph.nodes_geometry
         except Exception as error:  # yourdfpy does not validate, so a bad URDF can fail in any way.
             raise InputError(f"The robot's URDF cannot be read: {type(error).__name__}: {error}") from error
         if not pieces:
-            raise InputError("The robot's URDF has no shapes that can be drawn.")
+            raise InputError(
+                " ".join(["The robot's URDF has no shapes that can be drawn.", *self.missing[:1]])
+            )
 
-        self._root = scene.add_frame(_NAME, show_axes=False, position=PLACE)
+        height, on_table = stand(*self._model.scene.bounds[:, 2])
+        self._root = scene.add_frame(_NAME, show_axes=False, position=np.add(PLACE, (0, 0, height)))
+        if on_table:
+            middle = (0.3, 0.0, TABLE_HEIGHT / 2 - height)
+            scene.add_box(f"{_NAME}/table", (200, 200, 205), (0.9, 0.8, TABLE_HEIGHT), position=middle)
         self._links: dict[str, Any] = {}
         graph = self._model.scene.graph
         for index, piece in enumerate(pieces):
@@ -63,6 +70,14 @@ class Robot:
     def remove(self) -> None:
         """Take it out of the scene."""
         self._root.remove()
+
+    def _find(self, fname: str) -> str:
+        """A mesh's path, or an empty one. yourdfpy names the argument."""
+        try:
+            return str(find_mesh(fname, None))
+        except InputError as error:
+            self.missing.append(str(error))
+            return ""
 
     def _place_links(self) -> None:
         transforms = np.array([self._model.get_transform(link) for link in self._links])

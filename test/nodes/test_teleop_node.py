@@ -6,16 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import SetBool
 from support.human_angles import human_state
+from support.robots import robot_path
 from support.ros import LATCHED, nanoseconds
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
 
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
-from sparse_pose_ros.msg import EstimatorInfo, JointStateWithCovariance
+from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWithCovariance
 
 ROOT = Path(__file__).parents[2]
 LEFT_ARM = ["left_shoulder_pitch", "left_shoulder_roll", "left_shoulder_yaw", "left_elbow", "left_wrist"]
@@ -28,6 +30,9 @@ class Operator:
     def __init__(self, node):
         self.node, self.angles, self.sigmas = node, {}, {}
         self.poses = node.create_publisher(JointStateWithCovariance, "joint_states_with_covariance", 1)
+        self.epoch = self.next = None
+        """With an epoch, `body_pose` follows the angles. `next` holds an epoch and angles to change to at once."""
+        self.body = node.create_publisher(BodyPose, "body_pose", 1)
         self.calibration = node.create_publisher(String, "calibration_state", LATCHED)
         self.info = node.create_publisher(EstimatorInfo, "estimator_info", LATCHED)
         self.calibration.publish(String(data="calibrated"))
@@ -37,11 +42,15 @@ class Operator:
         self.angles = {"left_elbow_flexion": angle, "right_elbow_flexion": angle / 2}
 
     def publish(self):
+        if self.next:
+            (self.epoch, self.angles), self.next = self.next, None
         if (angles := self.angles) is not None:
             names, positions, covariance = human_state(angles, self.sigmas)
             state = JointState(name=names, position=positions.tolist())
             state.header.stamp = self.node.get_clock().now().to_msg()
             self.poses.publish(JointStateWithCovariance(state=state, covariance=covariance.tolist()))
+            if self.epoch:
+                self.body.publish(BodyPose(header=state.header, epoch=self.epoch))
 
 
 def engage(graph, service="engage"):
@@ -230,3 +239,67 @@ def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
     graph.wait(lambda: "right_elbow_flexion" in graph.output(subscriber), "the minimal subscriber")
     subscriber.send_signal(signal.SIGINT)
     assert subscriber.wait(30) == 0 and "Traceback" not in graph.output(subscriber)
+
+
+def test_it_holds_on_a_doubt_and_a_lost_sensor_and_ramps_into_a_new_epoch(graph):
+    operator = Operator(graph.node)
+    doubts = graph.node.create_publisher(String, "calibration_doubt", LATCHED)
+    frames = graph.node.create_publisher(ImuFrame, "imu_frame", 1)
+    right = graph.collect(Float64MultiArray, "robot/right_arm_controller/commands")
+    states = graph.collect(JointState, "robot/joint_states")
+    graph.start("example_robot", namespace="robot")
+    graph.start("teleop")
+    operator.epoch = 1
+    engage(graph)
+    graph.wait_for_status("teleop", "Following")
+
+    right.clear()
+    operator.next = 2, {"right_elbow_flexion": 0.5}
+    wait_for_elbows(graph, states, 0.0, -0.5)
+    assert np.abs(np.diff([message.data[3] for message in right])).max() < 0.02
+
+    doubts.publish(String(data="the head sensor has slipped"))
+    graph.wait_for_status(
+        "teleop", "Holding all joints: the calibration is in doubt: the head sensor has slipped"
+    )
+    operator.bend(0.6)
+    assert [message.data[3] for message in graph.wait_for_more(right, 20)] == pytest.approx(
+        [-0.5] * 20, abs=1e-3
+    )
+    lost = ImuFrame(sensors=["pelvis", "right_forearm"], valid=[True, False])
+    graph.node.create_timer(0.05, lambda: frames.publish(lost))
+    graph.wait_for_more(right, 60)
+    doubts.publish(String(data=""))
+    graph.wait_for_status("teleop", "right_wrist: a sensor is lost")
+    wait_for_elbows(graph, states, -0.6, -0.5)
+
+
+def test_a_simulated_humanoid_follows_the_demo_with_its_upper_body_and_a_reference_has_the_legs(graph):
+    robot_path("g1")
+    states = graph.collect(JointState, "robot/joint_states")
+    human = graph.collect(JointState, "joint_states")
+    reference = graph.collect(JointState, "reference/joint_states")
+    bases = graph.collect(PoseStamped, "reference/base_pose")
+    demo = graph.launch("demo", teleop=True, robot="g1", composed=True)
+    graph.wait(
+        lambda: graph.latest_statuses().get("/teleop") == "Disengaged", "the URDF to be read", timeout=120
+    )
+    assert "left_arm: [robot/left_shoulder_roll_link" in graph.output(demo) and not reference
+    engage(graph)
+
+    def bent_alike():
+        """The G1's elbow is square at zero."""
+        bend = position(human[-1], "right_elbow_flexion")
+        return bend > 1.7 and abs(np.pi / 2 - position(states[-1], "right_elbow_joint") - bend) < 0.4
+
+    graph.wait(lambda: human and bent_alike(), "the arm to follow", timeout=90)
+    graph.wait(lambda: reference and position(reference[-1], "left_knee_joint") > 0.8, "a squat", timeout=90)
+    assert max(abs(position(state, "left_knee_joint")) for state in states) < 0.1
+    assert len(reference[-1].name) == 29 and 0.75 < max(base.pose.position.z for base in bases) < 0.85
+
+
+def test_a_robot_that_cannot_be_read_ends_the_demo_with_the_cause(graph, tmp_path):
+    (tmp_path / "robot.urdf").write_text("<robot><link name='a'/><link name='b'/></robot>")
+    demo = graph.launch("demo", robot=tmp_path / "robot.urdf", composed=True)
+    assert demo.wait(60) == 1
+    assert "needs one root link, but has a, b" in graph.output(demo) and "Traceback" not in graph.output(demo)

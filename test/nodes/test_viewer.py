@@ -73,6 +73,25 @@ def test_a_browser_watches_and_controls_the_demo(graph):
     assert graph.output(viewer) == f"Open {address} in a browser.\n"
 
 
+def test_a_browser_engages_the_robot_and_sees_a_doubt(graph):
+    viewer = graph.start("viewer", viewer_port=0)
+    address = graph.wait(lambda: re.search(r"http://127\.0\.0\.1:\d+", graph.output(viewer)), "an address")[0]
+    graph.start("teleop")
+    with open_page(address) as page:
+        page.get_by_role("button", name="Engage", exact=True).dispatch_event("click")
+        page.get_by_text("Not engaged: no URDF has arrived").wait_for()
+        graph.start("example_robot", namespace="robot")
+        page.get_by_text("Robot: Disengaged", exact=True).wait_for()
+        page.get_by_role("button", name="Engage", exact=True).dispatch_event("click")
+        page.get_by_text("Robot: Holding all joints: waiting for calibration").wait_for()
+        page.get_by_role("button", name="Disengage").dispatch_event("click")
+        page.get_by_text("Robot: Disengaged", exact=True).wait_for()
+        graph.node.create_publisher(String, "calibration_doubt", LATCHED).publish(
+            String(data="a strap slipped")
+        )
+        page.get_by_text("The calibration is in doubt: a strap slipped").wait_for()
+
+
 def test_a_bad_topic_name_is_refused_at_the_start(graph):
     viewer = graph.start("viewer", viewer_port=0, robot_description_topic="my robot")
     assert viewer.wait(60) == BAD_INPUT

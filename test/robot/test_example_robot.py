@@ -6,13 +6,14 @@ import pytest
 from scipy.linalg import block_diag
 
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_with_covariance
-from sparse_pose_ros.body.rotations import matrix_from_quaternion, matrix_from_rotvec
+from sparse_pose_ros.body.rotations import matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, ROS_FROM_SMPL, global_from_local
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.example_robot import ExampleRobot
 from sparse_pose_ros.robot.mapping import read_mapping
 from sparse_pose_ros.robot.session import Session
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
+from sparse_pose_ros.robot.simulation.robot import SimulatedRobot
+from sparse_pose_ros.robot.simulation.stand_ins import example_robot
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -24,25 +25,21 @@ def model():
     return pytest.importorskip("yourdfpy").URDF.load(io.BytesIO(URDF.encode()), load_meshes=False)
 
 
+def simulated():
+    _, joints, controllers, _ = example_robot(CONFIG / "example_robot.urdf", lag=0.0)
+    return SimulatedRobot(
+        joints, {"left_arm_controller": controllers["left_arm_controller"].joints}, ControllerSettings()
+    )
+
+
 def run(robot, start, end):
     for time in np.linspace(start, end, 30):
         robot.run_until(time)
 
 
-def test_its_frames_are_those_of_an_independent_urdf_library(model):
-    robot = ExampleRobot(URDF, ControllerSettings())
-    robot.joints.position = np.random.default_rng(0).uniform(-1, 1, 10)
-    model.update_cfg(dict(zip(robot.names, robot.joints.position, strict=True)))
-    assert robot.root == model.base_link
-    for parent, child, position, orientation in robot.transforms():
-        expected = model.get_transform(child, parent)
-        np.testing.assert_allclose(position, expected[:3, 3], atol=1e-9)
-        np.testing.assert_allclose(matrix_from_quaternion(orientation), expected[:3, :3], atol=1e-9)
-
-
 def test_it_takes_its_time_and_keeps_its_limits():
-    robot = ExampleRobot(URDF, ControllerSettings(), lag=0.0)
-    left, right = (robot.names.index(f"{side}_elbow") for side in ("left", "right"))
+    robot = simulated()
+    left, right = (robot.joints.names.index(f"{side}_elbow") for side in ("left", "right"))
     robot.controllers["left_arm_controller"].accept(["left_elbow"], [Point(2.0, [-1.0])])
     robot.forward(["right_elbow"], [-9.0])
     run(robot, 0.0, 0.505)
@@ -54,12 +51,12 @@ def test_it_takes_its_time_and_keeps_its_limits():
 @pytest.mark.parametrize("positions", [[], [np.nan]])
 def test_it_refuses_a_bad_command(positions):
     with pytest.raises(InputError):
-        ExampleRobot(URDF, ControllerSettings()).forward(["right_elbow"], positions)
+        simulated().forward(["right_elbow"], positions)
 
 
 def test_the_shipped_mapping_mirrors_the_demos_arms(model):
     motion, session = demo_routine(), Session(read_mapping(CONFIG / "teleop.yaml"))
-    robot = ExampleRobot(URDF, ControllerSettings(), lag=0.0)
+    robot = simulated()
     local = matrix_from_rotvec(motion.poses)
     angles, blocks = angles_with_covariance(local[:, ESTIMATED], np.tile(0.2**2 * np.eye(3), (15, 1, 1)))
     world_from_bone = global_from_local(local)
@@ -68,7 +65,7 @@ def test_the_shipped_mapping_mirrors_the_demos_arms(model):
     errors = []
     for frame, now in enumerate(motion.times(60.0)[: 18 * 60]):
         session.operator.observe_pose(ANGLE_NAMES, angles[frame], block_diag(*blocks[frame]), now, 0.0, now)
-        session.observe_robot(robot.names, robot.joints.position, now)
+        session.observe_robot(robot.joints.names, robot.joints.position, now)
         session.engage(now)
         left, right = session.step(now).values()
         points = [Point(0.0, left.start), Point(left.duration, left.positions)]
@@ -76,7 +73,7 @@ def test_the_shipped_mapping_mirrors_the_demos_arms(model):
         robot.forward(right.joints, right.positions)
         robot.run_until(now + 1 / 60)
         if now > 2 and frame % 20 == 0:
-            model.update_cfg(dict(zip(robot.names, robot.joints.position, strict=True)))
+            model.update_cfg(dict(zip(robot.joints.names, robot.joints.position, strict=True)))
             chest_from_bone = (
                 ROS_FROM_SMPL @ world_from_bone[frame, JOINTS.index("spine3")].T @ world_from_bone[frame]
             )

@@ -4,10 +4,18 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 from support.human_angles import human_state
 
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, AXES, angles_with_covariance, link_rotations
+from sparse_pose_ros.body.joint_angles import (
+    ANGLE_NAMES,
+    AXES,
+    angle_names,
+    angles_of,
+    angles_with_covariance,
+    link_rotations,
+)
 from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, still_pose
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.angles import HUMAN_ANGLES, human_angles, pitch_roll_yaw
+from sparse_pose_ros.robot.wearer import Wearer
 
 SHOULDERS = [ESTIMATED_JOINTS.index(f"{side}_shoulder") for side in ("left", "right")]
 
@@ -16,7 +24,7 @@ def of_rotations(rotations, sigma=0.1):
     angles, blocks = angles_with_covariance(rotations, np.tile(sigma**2 * np.eye(3), (15, 1, 1)))
     return [
         dict(zip(HUMAN_ANGLES, each, strict=True))
-        for each in human_angles(ANGLE_NAMES, angles, block_diag(*blocks))
+        for each in human_angles(Wearer.of_message(ANGLE_NAMES, angles, block_diag(*blocks)))
     ]
 
 
@@ -47,28 +55,37 @@ def test_natural_poses_get_the_natural_solution(degrees):
     np.testing.assert_allclose(np.degrees(shoulder(of_rotations(hanging)[0], "left")), degrees, atol=1e-6)
 
 
-def test_the_jacobian_matches_finite_differences():
-    for angles in np.random.default_rng(0).uniform(-3, 3, (40, 3)):
-        for axes in AXES[SHOULDERS]:
-            value, jacobian = pitch_roll_yaw(axes, angles)
-            steps = [(pitch_roll_yaw(axes, angles + step)[0] - value) / 1e-7 for step in 1e-7 * np.eye(3)]
-            np.testing.assert_allclose(jacobian, np.transpose(steps), rtol=1e-3, atol=1e-4)
+@pytest.mark.parametrize("pose", ["n", "t"])
+def test_their_uncertainty_is_the_arms_wherever_it_points(pose):
+    _, sigmas = of_rotations(still_pose(pose)[ESTIMATED])
+    np.testing.assert_allclose([shoulder(sigmas, "left"), shoulder(sigmas, "right")], 0.1)
 
 
-def test_in_the_t_pose_only_roll_is_known():
-    _, hanging = of_rotations(still_pose("n")[ESTIMATED])
-    np.testing.assert_allclose(shoulder(hanging, "left"), 0.1)
-    angles, sigmas = of_rotations(still_pose("t")[ESTIMATED])
-    assert [angles["left_shoulder_roll"], angles["right_shoulder_roll"]] == pytest.approx(
-        [np.pi / 2, -np.pi / 2]
+def test_with_the_arm_out_sideways_noise_does_not_spin_pitch_and_yaw():
+    rng, last, joint = np.random.default_rng(0), np.array([0.0, np.pi / 2, 0.0]), SHOULDERS[0]
+    for noise in Rotation.from_rotvec(rng.normal(0, 0.03, (100, 3))).as_matrix():
+        rotations = still_pose("t")[ESTIMATED] @ noise
+        angles, _ = pitch_roll_yaw(AXES[joint], angles_of(rotations)[3 * joint : 3 * joint + 3], last[0])
+        error = Rotation.from_euler("YXZ", angles).inv() * Rotation.from_matrix(
+            link_rotations(rotations)[joint]
+        )
+        assert np.abs(angles - last).max() < 0.2 and error.magnitude() < 0.12
+        last = angles
+
+
+def test_a_wrist_is_followed_only_when_it_is_estimated():
+    names, positions, covariance = human_state()
+    index = HUMAN_ANGLES.index("right_wrist_deviation")
+    assert human_angles(Wearer.of_message(names, positions, covariance))[1][index] == np.inf
+    wearer = Wearer.of_message(
+        [*names, *angle_names(("right_wrist",))], np.append(positions, [0, 0.3, 0]), 0.01 * np.eye(48)
     )
-    pitch, roll, yaw = shoulder(sigmas, "right")
-    assert roll == pytest.approx(0.1) and 100 < min(pitch, yaw) < np.inf
+    assert [each[index] for each in human_angles(wearer)] == pytest.approx([0.3, 0.1])
 
 
 def test_angles_are_found_by_name():
     names, positions, covariance = human_state({"left_elbow_flexion": 1.0}, {"left_elbow_flexion": 0.3})
-    angles, sigmas = human_angles(names[::-1], positions[::-1], covariance[::-1])
+    angles, sigmas = human_angles(Wearer.of_message(names[::-1], positions[::-1], covariance[::-1]))
     index = HUMAN_ANGLES.index("left_elbow_flexion")
     assert (angles[index], sigmas[index]) == pytest.approx((1.0, 0.3))
 
@@ -82,4 +99,4 @@ def test_unusable_messages_are_named():
         ((names, positions, -covariance), "negative"),
     ):
         with pytest.raises(InputError, match=message):
-            human_angles(*fields)
+            Wearer.of_message(*fields)

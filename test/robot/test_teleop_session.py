@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from support.human_angles import human_state
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.estimators.runner import sensing_of
 from sparse_pose_ros.robot.mapping import Controller, JointMapping, Mapping
 from sparse_pose_ros.robot.session import Session
 
@@ -73,7 +74,9 @@ class Rig:
             # A ramp's first step covers under 1 % of the way, which is at most π.
             assert (np.abs(command - self.last)[self.standing] < 0.01 * np.pi).all()
         self.last = command
-        self.standing = self.session.operator.uncertain | self.status.startswith("Holding all")
+        self.standing = np.isin(NAMES, list(self.session.driver.held())) | self.status.startswith(
+            "Holding all"
+        )
 
     @property
     def status(self):
@@ -163,6 +166,32 @@ def test_it_holds_during_calibration_and_across_a_swap():
     rig.session.operator.observe_estimator(60.0, 0, rig.now)
     assert rig.run(0.4, BENT) == [0.3, 0.1, 0.0] and "estimator has changed" in rig.status
     assert rig.run(1.5, BENT)[0] == pytest.approx(-0.9)
+
+
+def test_it_holds_while_the_calibration_is_in_doubt():
+    rig = Rig().engage()
+    rig.session.operator.doubt = "the left forearm has slipped"
+    assert rig.run(1, BENT) == [0.3, 0.1, 0.0] and "in doubt: the left forearm has slipped" in rig.status
+    rig.session.operator.doubt = ""
+    assert rig.run(1.5, BENT)[0] == pytest.approx(-0.9)
+
+
+def test_a_new_epoch_is_ramped_into_however_small_its_step():
+    rig = Rig().engage()
+    rig.session.operator.observe_epoch(1, rig.now + rig.clock_offset)
+    before = rig.run(1.5)
+    rig.session.operator.observe_epoch(2, rig.now + rig.clock_offset + PERIOD / 2)
+    assert rig.run(2 * PERIOD, {"left_elbow_flexion": 0.3}) == pytest.approx(before, abs=0.003)
+    assert rig.run(1.1, {"left_elbow_flexion": 0.3})[0] == pytest.approx(-0.2)
+
+
+def test_the_joints_of_a_limb_whose_sensor_is_lost_hold_whatever_their_uncertainty():
+    rig = Rig().engage()
+    rig.session.operator.observe_sensors(
+        sensing_of(["left_shank", "left_forearm"], np.array([False, True])), rig.now
+    )
+    elbow, lift, _ = rig.run(0.9, BENT)
+    assert elbow < -0.3 and lift == 0.1 and rig.status == "Holding lift: a sensor is lost"
 
 
 def test_an_estimators_look_ahead_is_not_staleness():

@@ -1,3 +1,4 @@
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -44,6 +45,34 @@ def test_a_body_of_no_size_is_not_drawn(stage):
     view.set_pose(replace(TRUTH[0], joints=np.zeros((24, 3))))
     view.draw()
     assert not stage.scene.get_handle_by_name("/world/body").visible
+
+
+def test_only_the_menus_own_estimators_are_passed_on(stage):
+    client = pytest.importorskip("websockets.sync.client")
+    msgpack, swapped = pytest.importorskip("msgspec.msgpack"), []
+    view = LiveView(stage, print, swapped.append)
+    view.set_estimators("stream", ["stream", "rigid"])
+    protocol = f"viser-v{pytest.importorskip('viser').__version__}"
+    with client.connect(
+        stage.address.replace("http", "ws"), origin=stage.address, subprotocols=[protocol]
+    ) as page:
+        camera = dict.fromkeys(["position", "look_at", "up_direction"], (0, 0, 1)) | {"wxyz": (1, 0, 0, 0)}
+        camera |= dict.fromkeys(["fov", "near", "far", "image_height", "image_width"], 1)
+        page.send(
+            msgpack.encode({"type": "ViewerCameraMessage", **camera})
+        )  # With this a page counts as open.
+        for value in ("my_module:Plugin", "rigid"):
+            update = {
+                "type": "GuiUpdateMessage",
+                "uuid": view._estimators._impl.uuid,
+                "updates": {"value": value},
+            }
+            page.send(msgpack.encode(update))
+        deadline = time.monotonic() + 60
+        while not swapped and time.monotonic() < deadline:
+            view.draw()
+            time.sleep(0.05)
+    assert swapped == ["rigid"]
 
 
 def test_text_from_outside_is_shown_as_text():

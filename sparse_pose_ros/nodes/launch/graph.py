@@ -16,6 +16,7 @@ import yaml
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.setup_yaml import own_setup, read_setup
 from sparse_pose_ros.nodes.support.parameters import PACKAGE, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS
 from sparse_pose_ros.sensing.settings import Setup
 
 WITHOUT_SOURCE = "--without-source"
@@ -27,10 +28,12 @@ _OWN_ARGUMENTS = {
     "composed": Spec(False, "Run the four nodes in one process, for the lowest latency."),
     "viewer": Spec(True, "Serve the browser view on loopback, if viser is installed."),
     "rviz": Spec(True, "Open RViz, if rviz2 and a display exist."),
-    "teleop": Spec(False, "Add the example robot and a teleop node for it, disengaged."),
+    "teleop": Spec(
+        False, "Add a simulated robot and a teleop node for it, disengaged. Naming a robot does too."
+    ),
     "use_sim_time": Spec(False, "Follow /clock."),
 }
-_PATHS = ("config", "recording", "calibration_file", "record", "mapping")
+_PATHS = ("config", "recording", "calibration_file", "record", "mapping", "smpl")
 
 
 @dataclass
@@ -55,6 +58,10 @@ def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
             raise unknown_name("argument", name, known)
     chosen = {name: known[name].checked(name, text) for name, text in given.items() if text != ""}
     chosen |= {name: str(Path(chosen[name]).expanduser().absolute()) for name in _PATHS if name in chosen}
+    if "robot" in chosen:
+        chosen.setdefault("teleop", True)
+        if chosen["robot"].lower() not in NAMED_ROBOTS:
+            chosen["robot"] = str(Path(chosen["robot"]).expanduser().absolute())
     if "recording" in chosen and "config" not in chosen and (own := own_setup(Path(chosen["recording"]))):
         chosen["config"] = str(own)
     setup = read_setup(Path(chosen["config"])) if "config" in chosen else Setup()

@@ -7,13 +7,11 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseArray
 from sensor_msgs.msg import Imu
 
-from sparse_pose_ros.body.joint_angles import LINK_FROM_BONE
-from sparse_pose_ros.body.pose import Pose
-from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.poses.messages import set_vector
-from sparse_pose_ros.msg import BodyPose, ImuFrame
+from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.sensing.frame import Frame
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 
@@ -119,20 +117,6 @@ def frame_of(message: ImuFrame) -> Frame:
         np.array(message.valid, dtype=bool).reshape(count),
         keypoints,
         tuple(message.sensors),
-    )
-
-
-def pose_of(message: BodyPose) -> Pose:
-    """The pose in a message."""
-    q, p = message.root.orientation, message.root.position
-    return Pose(
-        seconds_of(message.header.stamp),
-        message.rotations.reshape(-1, 3, 3),
-        message.covariance.reshape(-1, 3, 3),
-        matrix_from_quaternion(np.array((q.w, q.x, q.y, q.z))) @ LINK_FROM_BONE[0],
-        np.array((p.x, p.y, p.z)),
-        message.foot_contacts,
-        np.array(message.rest_joints).reshape(-1, 3) if len(message.rest_joints) == 3 * len(JOINTS) else None,
     )
 
 

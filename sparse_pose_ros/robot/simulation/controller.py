@@ -97,9 +97,8 @@ class TrajectoryController:
             return np.array([self._states[-1][0], np.zeros(len(self.joints))])
         if self._settings.interpolation_method == "none":
             return self._states[0 if following == 1 else following]
-        (begin, end), (before, after) = (
-            each[following - 1 : following + 1] for each in (self._times, self._states)
-        )
+        begin, end = self._times[following - 1 : following + 1]
+        before, after = self._states[following - 1 : following + 1]
         return _spline(before, after, end - begin, (time - begin) / (end - begin))
 
 

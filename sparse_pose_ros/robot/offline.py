@@ -1,0 +1,109 @@
+"""A whole recording's poses as a robot's motion, by the same steps that the teleop node takes."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm import tqdm
+
+from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.driver import Driver
+from sparse_pose_ros.robot.follower import Follower
+from sparse_pose_ros.robot.mapping import Mapping
+from sparse_pose_ros.robot.retargeting.plan import make_plan
+from sparse_pose_ros.robot.retargeting.retargeter import LONGEST_STEP, Retargeter
+from sparse_pose_ros.robot.retargeting.whole_body import BasePlacer
+from sparse_pose_ros.robot.urdf.description import Description
+from sparse_pose_ros.robot.urdf.model import Coupling
+from sparse_pose_ros.robot.wearer import Wearer
+
+_MOST_SETTLING_STEPS, _STILL = 1500, 1e-3
+
+
+@dataclass(frozen=True)
+class RobotMotion:
+    """A robot at T instants."""
+
+    description: Description
+    time: Array
+    positions: Array
+    """(T, M) radians or metres, of the joints in `description.movable`."""
+    base: tuple[Array, Array] | None
+    """If it floats, the root link's positions (T, 3) and orientations (T, 4) as (w, x, y, z)."""
+    held: Counter[tuple[str, str]]
+    """For how many poses each limb or joint was held, and why."""
+
+
+def follow(driver: Driver, poses: Poses) -> Iterator[Wearer]:
+    """Step the driver through the poses, pausing at each. It has already arrived when the first one comes."""
+    for index, dt in enumerate(np.diff(poses.time, prepend=poses.time[0])):
+        wearer = Wearer.of_pose(poses[index])
+        driver.observe(wearer, continues=index > 0 and 0 < dt <= CONTINUITY_LIMIT)
+        if index == 0:
+            _settle(driver)
+        elif dt > 0:
+            span = min(dt, CONTINUITY_LIMIT)
+            for _ in range(steps := int(np.ceil(span / LONGEST_STEP))):
+                driver.step(span / steps, hold=dt > CONTINUITY_LIMIT)
+        yield wearer
+
+
+def _settle(driver: Driver) -> None:
+    """Follow one pose from where the driver is, through the ramp, and come to rest."""
+    driver.start(driver.command)
+    driver.step(LONGEST_STEP)
+    moving = 0
+    for count in range(_MOST_SETTLING_STEPS):
+        before = driver.command
+        driver.step(LONGEST_STEP)
+        moving = count if np.abs(driver.command - before).max() > _STILL else moving
+        if count - moving > (30 if driver.ramping() else 1):
+            break
+
+
+class Retargeting:
+    """One robot and one mapping. Making it raises InputError if they do not fit."""
+
+    def __init__(self, description: Description, mapping: Mapping) -> None:
+        self._description, self._coupling = description, Coupling(description)
+        self._placer = None
+        self.driver: Follower | Retargeter
+        if mapping.joints:
+            self.driver = Follower(description.urdf, mapping)
+            self._unmoved = np.clip(0.0, *self._coupling.ranges().T)
+            self.summary = f"{len(mapping.joints)} joints of {description.name} follow the mapping's angles."
+            return
+        plan = make_plan(description, mapping)
+        floats = plan.floats(mapping.base, by_default=True)
+        self.driver = Retargeter(plan, mapping, floats, mapping.listed)
+        self._placer = BasePlacer(plan) if floats else None
+        self._unmoved, self.summary = plan.goal.rest, plan.summary()
+
+    def run(self, poses: Poses) -> RobotMotion:
+        """The robot's motion, with a progress bar on a terminal."""
+        if not len(poses):
+            raise InputError("There are no poses.")
+        postures = np.tile(self._unmoved, (len(poses), 1))
+        columns = [self._coupling.free.index(name) for name in self.driver.names]
+        self.driver.start(self._unmoved[columns])
+        places, held = [], Counter[tuple[str, str]]()
+        for index, wearer in enumerate(
+            tqdm(follow(self.driver, poses), total=len(poses), unit="pose", disable=None)
+        ):
+            postures[index, columns] = self.driver.command
+            held.update(self.driver.held().items())
+            if self._placer:
+                places.append(self._placer.place(postures[index], poses[index], wearer))
+        names = [joint.name for joint in self._coupling.joints]
+        positions = self._coupling.movable(postures)[
+            :, [names.index(name) for name in self._description.movable]
+        ]
+        base = (
+            (np.array([each[0] for each in places]), np.array([each[1] for each in places]))
+            if places
+            else None
+        )
+        return RobotMotion(self._description, poses.time, positions, base, held)

@@ -1,0 +1,136 @@
+"""A humanoid follows the directions of the wearer's limbs, and the orientations of torso, head, hands and feet."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse, rotate
+from sparse_pose_ros.body.skeleton import JOINTS
+from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, Anatomy
+from sparse_pose_ros.robot.retargeting.chains import drivable, joint_name
+from sparse_pose_ros.robot.retargeting.kinematics import Kinematics, Point
+from sparse_pose_ros.robot.retargeting.postures import find_postures
+from sparse_pose_ros.robot.retargeting.solver import Rows
+from sparse_pose_ros.robot.retargeting.tasks import Task, along
+from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
+
+_X, _Y, _Z = np.eye(3)
+_PELVIS, _CHEST = JOINTS.index("pelvis"), JOINTS.index("spine3")
+_TWIST, _MEASURED_END = 0.15, 0.4
+"""The weights of a bone's twist, and of a hand or foot that has a sensor. A bone's direction has 1."""
+_HALF_TRUSTED = 0.35
+"""The standard deviation in radians at which an inferred bone's squared error counts half."""
+_REST_ABDUCTION, _REST_ELBOW = np.radians([20.0, 75.0])
+_SHORTEST_LOWER_BONE = 0.35
+"""As a share of the upper one. A wrist that is nearer to the elbow gives no direction, so the hand does."""
+
+
+class _Source(NamedTuple):
+    """What a task follows: an `axis` of the wearer's `bone`, as seen from the bone `frame`."""
+
+    bone: int
+    axis: Array
+    frame: int
+    weight: float
+    measured_weight: float
+
+
+def limb_points(robot: Kinematics, links: list[int]) -> list[Point]:
+    """The shoulder, elbow and wrist of an arm, or the hip, knee and ankle of a leg."""
+    upper, lower = np.linalg.norm(np.diff(robot.origins[links[:3]], axis=0), axis=1)
+    end = Point(links[2]) if lower > _SHORTEST_LOWER_BONE * upper else robot.centre(links[3])
+    return [Point(links[0]), Point(links[1]), end]
+
+
+class Humanoid:
+    """The `Goal` of a robot with two arms. Its legs, torso and head stand upright when all joints are zero."""
+
+    def __init__(self, robot: Kinematics, anatomy: Anatomy, root_from_body: Array) -> None:
+        self._robot, self._root_from_body = robot, root_from_body
+        self.tasks: list[Task] = []
+        self._sources: list[_Source] = []
+        self.joints = self._joints_by_limb(anatomy)
+        # Without a waist, the robot's one body is a chest to its arms and a pelvis to its legs.
+        self._chest_frame = _PELVIS if "torso" in self.joints else _CHEST
+        self.rest = robot.zero
+        for limb in self.joints:
+            robot.place(robot.zero)
+            if limb in ARMS + LEGS:
+                self._add_limb(limb, anatomy[limb])
+            else:
+                self._add_orientation(limb, anatomy[limb][0], LIMB_BONES[limb][-1], np.eye(3), 1.0, 1.0)
+        self._bones, self._axes, self._frames, self._weights, self._measured_weights = map(
+            np.array, zip(*self._sources, strict=True)
+        )
+
+    def targets(self, wearer: Wearer, starting: Array, present: Array) -> tuple[Array, Array]:
+        frame_from_bone = inverse(wearer.links[self._frames]) @ wearer.links[self._bones]
+        trust = 1 / np.hypot(1, wearer.sigma[self._bones] / _HALF_TRUSTED)
+        weights = np.where(wearer.measured[self._bones], self._measured_weights, self._weights * trust)
+        return rotate(frame_from_bone, self._axes) @ self._root_from_body.T, weights
+
+    def posture(self, start: Array) -> Array:
+        return self.rest
+
+    def fences(self, robot: Kinematics, deceleration: float, dt: float) -> list[Rows]:
+        return []
+
+    def _joints_by_limb(self, anatomy: Anatomy) -> dict[str, list[str]]:
+        """A limb has the turning joints on the way to its end that are not on the way to another's."""
+        robot = self._robot
+        slides = {joint.name for joint in robot.coupling.joints if joint.kind == "prismatic"}
+        paths = {limb: drivable(robot, links[-1]) for limb, links in anatomy.items()}
+        joints = {}
+        for limb, path in paths.items():
+            others = [paths[each] for each in paths if each != limb and (limb != "torso" or each in LEGS)]
+            names = [joint_name(robot, link) for link in path if not any(link in other for other in others)]
+            if names := [name for name in names if name not in slides]:
+                joints[limb] = names
+        if not joints.keys() & set(ARMS):
+            raise InputError("The robot's arms have no joints that turn.")
+        return joints
+
+    def _add_limb(self, limb: str, links: list[int]) -> None:
+        """The robot's twists are matched to the wearer's in a posture that both can take."""
+        root, middle, end = limb_points(self._robot, links)
+        bones, upper, lower = LIMB_BONES[limb][-3:], np.eye(3), np.eye(3)
+        directions = [Task(limb, root, middle), Task(limb, middle, end)]
+        if limb in ARMS:
+            upper = about_axis(0, _REST_ABDUCTION * (1 if limb == "left_arm" else -1))
+            lower = upper @ about_axis(1, -_REST_ELBOW)
+            self._rest_arm(limb, directions, -np.array([upper[:, 2], lower[:, 2]]) @ self._root_from_body.T)
+        for task, bone in zip(directions, bones, strict=False):
+            self._add(task, bone, -_Z, 1.0, 1.0)
+        upper_link = self._robot.description.links[links[1]].parent
+        self._add(self._axis_task(limb, upper_link, upper @ _Y), bones[0], _Y, _TWIST, _TWIST)
+        self._add_orientation(limb, links[3], bones[2], lower, _TWIST, _MEASURED_END)
+
+    def _rest_arm(self, limb: str, directions: list[Task], targets: Array) -> None:
+        """Bring this arm of `rest`, and of the robot, to these directions with a straight wrist."""
+        robot, elbow = self._robot, joint_name(self._robot, directions[0].end.link)
+        names = self.joints[limb]
+        inner = names[: names.index(elbow) + 1] if elbow in names else names
+        preferred = np.where(np.isin(robot.names, inner), robot.span.mean(axis=0), self.rest)
+        self.rest = min(
+            find_postures(robot, directions, targets, inner, preferred), key=lambda each: each[0]
+        )[1]
+        robot.place(self.rest)
+
+    def _add_orientation(
+        self, limb: str, link: int, bone: int, body_from_bone: Array, *weights: float
+    ) -> None:
+        """Three axes together count a turn twice, so each has less weight."""
+        for axis in (_X, _Y, _Z):
+            task = self._axis_task(limb, link, body_from_bone @ axis)
+            self._add(task, bone, axis, *(weight / np.sqrt(2) for weight in weights))
+
+    def _axis_task(self, limb: str, link: int, in_body: Array) -> Task:
+        """The axis of a link that now points along `in_body`."""
+        return along(limb, link, self._robot.rotations[link].T @ self._root_from_body @ in_body)
+
+    def _add(self, task: Task, bone: int, axis: Array, *weights: float) -> None:
+        self.tasks.append(task)
+        self._sources.append(
+            _Source(bone, axis, _PELVIS if task.limb in LEGS else self._chest_frame, *weights)
+        )

@@ -1,0 +1,69 @@
+"""One step of the joints: least squares within bounds and inequalities, and the bounds that limits give."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.errors import require
+
+_UNBOUNDED = 1e30
+_HARD, _SOFT = 0, 8  # DAQP's codes for a constraint.
+
+
+class Rows(NamedTuple):
+    """A step x (N,) should bring `matrix` (R, N) · x to `values` (R,), or as an inequality, to at least that."""
+
+    matrix: Array
+    values: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        """One below the other."""
+        return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def solve(
+    wishes: Rows, damping: float | Array, lower: Array, upper: Array, clearances: Rows | None = None
+) -> Array | None:
+    """The step that best fulfils `wishes`, or None if none was found.
+
+    The bounds are always kept. The `clearances` give way, as little as possible, only if the bounds demand it.
+    """
+    count = len(lower)
+    matrix, least = clearances or Rows(np.empty((0, count)), np.empty(0))
+    hessian = wishes.matrix.T @ wishes.matrix + damping * np.eye(count)
+    gradient = -wishes.matrix.T @ wishes.values
+    if not all(np.isfinite(each).all() for each in (hessian, gradient, matrix, least)):
+        return None
+    step, _, outcome, _ = require("daqp", "robot").solve(
+        hessian,
+        gradient,
+        np.ascontiguousarray(matrix),
+        np.concatenate([np.minimum(upper, _UNBOUNDED), np.full(len(least), _UNBOUNDED)]),
+        np.concatenate([np.maximum(lower, -_UNBOUNDED), least]),
+        np.array([_HARD] * count + [_SOFT] * len(least), dtype=np.intc),
+    )
+    return np.clip(step, lower, upper) if outcome > 0 and np.isfinite(step).all() else None
+
+
+def stoppable(distance: Array, deceleration: float | Array, dt: float) -> Array:
+    """The longest step of `dt` seconds after which one can still brake to a stop within `distance`.
+
+    That is v · dt, for the v that solves v · dt + v² / (2 · deceleration) = distance.
+    """
+    change = deceleration * dt
+    return (np.sqrt(change**2 + 2 * deceleration * np.maximum(distance, 0.0)) - change) * dt
+
+
+def step_bounds(
+    room: tuple[Array, Array], velocity: Array, max_velocity: Array, acceleration: float, dt: float
+) -> tuple[Array, Array]:
+    """The least and the greatest step of joints that have this much `room` downward and upward.
+
+    If the room has shrunk faster than a joint can brake, it brakes as hard as it may.
+    """
+    slowest, fastest = (velocity - acceleration * dt) * dt, (velocity + acceleration * dt) * dt
+    down, up = (np.minimum(stoppable(each, acceleration, dt), max_velocity * dt) for each in room)
+    return np.clip(-down, slowest, fastest), np.clip(up, slowest, fastest)

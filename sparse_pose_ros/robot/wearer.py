@@ -1,0 +1,132 @@
+"""One pose of the wearer, as a robot needs it: angles, bones, and which limbs can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparse_pose_ros.body.joint_angles import (
+    ANGLE_NAMES,
+    LINK_FROM_BONE,
+    angle_jacobian,
+    angle_names,
+    angles_with_covariance,
+    rotations_from_angles,
+)
+from sparse_pose_ros.body.pose import Pose, estimated_joints
+from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.skeleton import (
+    ESTIMATED_JOINTS,
+    EXTRA_JOINTS,
+    JOINTS,
+    ROS_FROM_SMPL,
+    global_from_local,
+    joint_indices,
+    joint_positions,
+    rest_joints,
+)
+from sparse_pose_ros.errors import InputError
+
+LIMB_JOINTS = {
+    "torso": ("pelvis", "spine1", "spine2", "spine3"),
+    "head": ("neck", "head"),
+    **{
+        f"{side}_{limb}": tuple(f"{side}_{joint}" for joint in joints)
+        for limb, joints in (
+            ("arm", ("collar", "shoulder", "elbow", "wrist")),
+            ("leg", ("hip", "knee", "ankle")),
+        )
+        for side in ("left", "right")
+    },
+}
+"""The parts of the body that are followed or held as a whole."""
+LIMB_BONES = {limb: [JOINTS.index(joint) for joint in joints] for limb, joints in LIMB_JOINTS.items()}
+
+JUMP = 0.6
+"""Radians between two poses that are no movement but a wrap, a flip or a fresh start."""
+RELEASE_SHARE = 0.85
+"""What was too uncertain is released below this share of its threshold, so that it does not chatter."""
+
+_WITHOUT_SENSOR, _WITH_SENSOR = 0.5, 0.9
+"""A working sensor fixes its bone, however uncertain the joints on either side of an inferred one are."""
+_EXTRA_ANGLES = {joint: angle_names((joint,)) for joint in EXTRA_JOINTS}
+
+
+@dataclass
+class Wearer:
+    """The J joints of `joint_states`. Arrays of 24 are in the order of JOINTS."""
+
+    joints: tuple[str, ...]
+    angles: Array
+    """(3 J,) radians."""
+    covariance: Array
+    """(J, 3, 3) in rad², of each joint's angles."""
+    sensing: Array | None = None
+    """(24,) as `Pose.sensing`, if it is known."""
+
+    @classmethod
+    def of_pose(cls, pose: Pose) -> "Wearer":
+        """From an estimate."""
+        joints, rotations, covariance = estimated_joints(pose)
+        angles, blocks = angles_with_covariance(rotations.astype(float), covariance.astype(float), joints)
+        return cls(joints, angles, blocks, pose.sensing)
+
+    @classmethod
+    def of_message(cls, names: Sequence[str], positions: Array, covariance: Array) -> "Wearer":
+        """From the fields of `joint_states_with_covariance`. Raises InputError if they are unusable."""
+        count = len(names)
+        if positions.size != count or covariance.size != count**2:
+            raise InputError(f"{count} names, {positions.size} positions and {covariance.size} covariances")
+        index = {name: i for i, name in enumerate(names)}
+        if missing := [name for name in ANGLE_NAMES if name not in index]:
+            raise InputError(f"{missing[0]} is missing")
+        extra = tuple(joint for joint, own in _EXTRA_ANGLES.items() if all(name in index for name in own))
+        given = ANGLE_NAMES + tuple(name for joint in extra for name in _EXTRA_ANGLES[joint])
+        order = np.reshape([index[name] for name in given], (-1, 3))
+        angles = positions[order.ravel()]
+        blocks = covariance.reshape(count, count)[order[:, :, None], order[:, None, :]]
+        if not ((np.abs(angles) < 4 * np.pi).all() and (np.abs(blocks) < 1e30).all()):
+            raise InputError("a number is not finite, or out of range")
+        if (blocks.diagonal(axis1=1, axis2=2) < 0).any():
+            raise InputError("a variance is negative")
+        return cls(ESTIMATED_JOINTS + extra, angles, blocks)
+
+    @cached_property
+    def links(self) -> Array:
+        """(24, 3, 3) pelvis_from_link. Each link has x forward, y left and z up while the arms hang."""
+        return self._pelvis_from_bone @ inverse(LINK_FROM_BONE)
+
+    @cached_property
+    def positions(self) -> Array:
+        """(24, 3) metres in the pelvis link, for a body of the default height."""
+        return joint_positions(self._pelvis_from_bone, rest_joints())
+
+    @cached_property
+    def sigma(self) -> Array:
+        """(24,) radians: the standard deviation of each joint's rotation, over its two least certain axes."""
+        to_rotation = np.linalg.inv(angle_jacobian(self.angles, self.joints))
+        variances = np.linalg.eigvalsh(to_rotation @ self.covariance @ inverse(to_rotation))
+        sigma = np.zeros(len(JOINTS))
+        sigma[joint_indices(self.joints)] = np.sqrt(np.abs(variances[:, 1:].mean(axis=1)))
+        return sigma
+
+    @cached_property
+    def measured(self) -> Array:
+        """(24,) whether a bone is known to have a working sensor."""
+        return np.zeros(len(JOINTS), dtype=bool) if self.sensing is None else self.sensing > 0
+
+    def tolerance(self, limb: str) -> float:
+        """The standard deviation in radians up to which this limb is followed, unless a mapping sets another."""
+        return _WITH_SENSOR if self.measured[LIMB_BONES[limb]].any() else _WITHOUT_SENSOR
+
+    def has_lost(self, limb: str) -> bool:
+        """Whether a sensor on this limb is known to be lost."""
+        return self.sensing is not None and bool(self.sensing[LIMB_BONES[limb]].min() < 0)
+
+    @cached_property
+    def _pelvis_from_bone(self) -> Array:
+        local = np.tile(np.eye(3), (len(JOINTS), 1, 1))
+        local[0] = ROS_FROM_SMPL
+        local[joint_indices(self.joints)] = rotations_from_angles(self.angles, self.joints)
+        return global_from_local(local)

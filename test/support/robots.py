@@ -1,0 +1,52 @@
+"""Real robots from example-robot-data, each read once, and a wearer in any pose."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from support.human_angles import human_state
+
+from sparse_pose_ros.robot.mapping import UNMAPPED
+from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS, example_robots, open_robot
+from sparse_pose_ros.robot.wearer import Wearer
+
+
+def robot_path(name):
+    """The URDF of one of NAMED_ROBOTS, or of another robot by its file's stem. Skips the test without it."""
+    pytest.importorskip("mujoco")
+    if not (folder := example_robots()):
+        pytest.skip("needs example-robot-data")
+    return folder / NAMED_ROBOTS[name] if name in NAMED_ROBOTS else next(folder.rglob(f"{name}.urdf"))
+
+
+@cache
+def plan_of(name):
+    path = robot_path(name)
+    from sparse_pose_ros.robot.retargeting.plan import make_plan
+
+    return make_plan(open_robot(str(path)), UNMAPPED)
+
+
+@cache
+def judge_of(name):
+    pytest.importorskip("fcl")
+    from sparse_pose_ros.bench.robot_judge import Judge
+
+    robot, rest = plan_of(name).robot, plan_of(name).goal.rest
+    names = [joint.name for joint in robot.coupling.joints]
+    return Judge(robot.description.urdf, example_robots().parents[1], names, robot.coupling.movable(rest))
+
+
+def wearer(sigmas=None, **angles):
+    """Arms hang, but for the angles given in radians."""
+    return Wearer.of_message(*human_state(angles, sigmas))
+
+
+def drive(driver, wearers, hold=False):
+    """(T, N) all free joints after each of the wearer's poses, at 60 Hz."""
+    postures = []
+    for each in wearers:
+        driver.observe(each)
+        driver.step(1 / 60, hold)
+        postures.append(driver.posture.copy())
+    return np.array(postures)
