@@ -13,6 +13,7 @@ from support.takes import demo
 from sparse_pose_ros.formats.recordings.project_csv import write_recording
 
 ROOT = Path(__file__).resolve().parents[1]
+WITHOUT_KEY = {"vqf"}
 # Makes ROS and the extras look absent.
 BARE = """
 import sys
@@ -87,10 +88,14 @@ def test_every_dependency_is_pinned_and_the_required_ones_are_known_to_rosdep(wh
         re.findall(r"^([\w-]+)==", (ROOT / "requirements/pins.txt").read_text().lower(), re.M)
     )
     keys = set(re.findall(r">python3-(\w+)", (ROOT / "package.xml").read_text()))
-    without_key = {"vqf"}
-    assert {
-        name.replace("pyyaml", "yaml") for name, always in required.items() if always
-    } == keys | without_key
+    always_required = {name.replace("pyyaml", "yaml") for name, always in required.items() if always}
+    assert always_required == (keys - {"yourdfpy"}) | WITHOUT_KEY  # yourdfpy is the browser view's.
+
+
+def test_the_manuals_pip_line_leaves_rosdep_nothing_to_install_with_pip():
+    from_pip = set(re.findall(r">python3-(\w+)-pip<", (ROOT / "package.xml").read_text())) | WITHOUT_KEY
+    (line,) = re.findall(r"pip install --user (.*)", (ROOT / "docs/installing.md").read_text())
+    assert len(from_pip) > 1 and from_pip <= set(line.split())
 
 
 def test_shipped_weights_are_small():
