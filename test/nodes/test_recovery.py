@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 from support.live import running
 from support.ros import nanoseconds, seconds
 
+from sparse_pose_ros.nodes.support.dds_profile import profile_variable
 from sparse_pose_ros.nodes.support.parameters import config_folder
 
 
@@ -21,7 +22,7 @@ def test_a_node_takes_our_dds_profile_only_if_the_user_names_none(graph, tmp_pat
     ours = (config_folder() / "fastdds.xml").read_text()
     (tmp_path / "mine.xml").write_text(ours.replace("<udpv4/>", f"<udpv4><port>{port}</port></udpv4>"))
     plain = graph.start("body_publisher", namespace="plain")
-    graph.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(tmp_path / "mine.xml")
+    graph.environment[profile_variable()] = str(tmp_path / "mine.xml")
     own = graph.start("body_publisher", namespace="own")
     for name, process in (("plain", plain), ("own", own)):
         graph.wait_for_status(f"/{name}/body_publisher", "waiting")

@@ -1,7 +1,6 @@
 """What all nodes share: parameters, diagnostics, and a start and end without tracebacks."""
 
 import gc
-import os
 import signal
 import sys
 import time
@@ -23,7 +22,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.setup_yaml import setup_for
-from sparse_pose_ros.nodes.support.parameters import BAD_INPUT, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.nodes.support.dds_profile import choose_dds_profile
+from sparse_pose_ros.nodes.support.parameters import BAD_INPUT, Spec, defaults_from, specs
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 
@@ -138,23 +138,13 @@ def waited_since(info: Mapping[str, Any]) -> float:
     return info["received_timestamp"] / 1e9 or time.time()
 
 
-def _choose_dds_profile() -> None:
-    """Use config/fastdds.xml, unless Fast DDS would find a profile of the user's. Other middlewares ignore it."""
-    names = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-    if not any(
-        os.environ.get(name) or Path(f"DEFAULT_{name.partition('_')[0]}_PROFILES.xml").exists()
-        for name in names
-    ):
-        os.environ[names[0]] = str(config_folder() / "fastdds.xml")
-
-
 def run_nodes(build: Callable[[], Sequence[BaseNode] | BaseNode]) -> int:
     """The body of an executable. A node with a `pump(executor)` method drives the loop in place of ROS."""
     stopped: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stopped.append(number))
     nodes: Sequence[BaseNode] = []
-    _choose_dds_profile()
+    choose_dds_profile()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     executor = SingleThreadedExecutor()
     try:
