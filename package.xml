@@ -37,6 +37,7 @@
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-voluptuous</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>python3-yourdfpy-pip</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 
