@@ -1,7 +1,9 @@
 """The `columns` section of the set-up: what a table of samples does not say about itself."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
+
+from sparse_pose_ros.validation import ABOVE_ZERO
 
 
 @dataclass(frozen=True)
@@ -11,7 +13,7 @@ class ColumnSettings:
     rename: dict[str, str] = field(default_factory=dict)
     """For a heading, or a column's number counted from one: a heading that is understood, or `ignore`."""
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
-    rate: float | None = None
+    rate: Annotated[float, ABOVE_ZERO] | None = None
     """Samples a second, for a table with a counter or with no time at all."""
     angle_unit: Literal["deg", "rad"] | None = None
     euler_order: Literal["zyx", "zxy", "yxz", "yzx", "xyz", "xzy"] | None = None

@@ -166,6 +166,14 @@ def test_echoed_topics(tmp_path, version, marked_absent):
     assert_same_track(read_recording(tmp_path).tracks["head"], TRACK, SIGNALS[marked_absent:3], start=1.7e9)
 
 
+def test_an_echoed_magnetometer_joins_its_imu(tmp_path):
+    header, zeros = (*np.divmod(NANOSECONDS, 10**9), ["pelvis_link"] * 120), np.zeros((120, 9))
+    imu = lines_of(*header, 0 * XYZW, zeros, TRACK.angular_velocity, zeros, TRACK.acceleration, zeros)
+    (tmp_path / "Head.csv").write_text(imu)
+    (tmp_path / "Head_mag.csv").write_text(lines_of(*header, TRACK.magnetic_field, zeros))
+    assert_same_track(read_recording(tmp_path).tracks["head"], TRACK, SIGNALS[1:], start=1.7e9)
+
+
 @pytest.mark.parametrize("states_rate", [True, False])
 def test_mvns_workbook(tmp_path, states_rate):
     book = openpyxl.Workbook()

@@ -175,7 +175,7 @@ def test_files_that_are_left_out_or_repeated_are_named(path, caplog):
     assert_reads_right(path.parent)
     assert "passed over: left_arm.csv" in caplog.text and "head.csv is passed over" in caplog.text
     write_table(path.with_name("pelvis_quat.csv"), (), {"time": TRACK.time, **BASIC})
-    with pytest.raises(InputError, match="are named like pelvis"):
+    with pytest.raises(InputError, match="several recordings"):
         read_recording(path.parent)
 
 
@@ -184,7 +184,7 @@ def test_numbered_rows_take_ids_and_spare_sensors_are_passed_over(tmp_path, capl
     groups = {key: np.repeat(values, 2, axis=0) for key, values in groups.items()} | {
         "id": np.arange(240) % 2
     }
-    path = write_table(tmp_path / "take.csv", (), groups)
+    path = write_table(tmp_path / "hip_study.csv", (), groups)
     with pytest.raises(InputError, match=r"Unknown sensor '0'.*id: '0'"):
         read_recording(path)
     assert_reads_right(path, Setup(sensors={"pelvis": SensorSettings("1")}))
@@ -313,6 +313,11 @@ def test_any_header_can_be_renamed(path, header):
     assert_reads_right(path, setup_from(path, section))
     with pytest.raises(InputError, match="renames a column to 'Tiem'"):
         read_recording(path, setup_from(path, section.replace(": time", ": Tiem")))
+
+
+def test_a_rate_must_be_above_zero(path):
+    with pytest.raises(InputError, match=r"line 1: .*above zero"):
+        setup_from(path, "columns: {rate: -60}")
 
 
 def test_euler_angles_that_fit_no_convention_are_refused_unless_ignored(path):

@@ -58,10 +58,11 @@ class Dialect:
             bare = re.sub(r"\s*\([^()]*\)$", "", folder)  # As in `Left Lower Leg 64F61CB3 (UDP)`.
             name, _, serial = bare.rpartition(" ")
             return Device(folder, tuple(filter(None, (serial, name.rstrip(" -")))), (bare, folder))
-        names = (rest.replace(" ", "_"),) if quantity else (path.stem, path.name)
+        stem = rest.replace(" ", "_") if quantity else path.stem.casefold()
+        names = stem, stem + path.suffix.casefold()
         if root in (path.parent, part.table.path):
-            return Device(names[-1], (), names)
-        return Device(f"{folder}/{names[-1]}", (), (*names, folder))
+            return Device(names[1], (), names)
+        return Device(f"{folder}/{names[1]}", (), (*names, folder))
 
     def clock(self, part: Part, owners: Sequence[str]) -> Clock:
         """The columns to read for the time of a part's rows."""

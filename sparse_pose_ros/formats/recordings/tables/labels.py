@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -28,15 +29,27 @@ def label_column(table: Table, parts: Sequence[Part], setup: Setup) -> str | Non
     if any(canonical_sensor(part.owner) for part in parts):
         return None
     candidates = {column: table.first_cells(column) for column in label_columns(table)}
-    for column, cells in candidates.items():
-        if sum(bool(_name(cell, setup) or sensor_within(cell)) for cell in cells) > len(cells) / 2:
-            return column
-    if sensor_within(table.path.name):
-        return None
-    for column, cells in candidates.items():
-        if column.lower() == "sensor" or 1 < len(set(cells)) <= len(cells) / 3:
-            return column
-    return None
+    if sensor_within(table.path.name):  # The name then outranks all but `sensor`, and labels that take turns.
+        candidates = {
+            column: cells
+            for column, cells in candidates.items()
+            if _take_turns(cells) or (column.lower() == "sensor" and _name_sensors(cells, setup))
+        }
+    likely = [column for column, cells in candidates.items() if _name_sensors(cells, setup)]
+    likely += [
+        column for column, cells in candidates.items() if column.lower() == "sensor" or _take_turns(cells)
+    ]
+    return next(iter(likely), None)
+
+
+def _name_sensors(cells: list[str], setup: Setup) -> bool:
+    return sum(bool(_name(cell, setup) or sensor_within(cell)) for cell in cells) > len(cells) / 2
+
+
+def _take_turns(cells: list[str]) -> bool:
+    """Whether a few labels keep coming back, unlike the rows' numbers or the phases of an experiment."""
+    runs = sum(1 for _ in groupby(cells))
+    return len(set(cells)) <= len(cells) / 3 and runs > 2 * len(set(cells))
 
 
 def read_by_label(part: Part, clock: Clock, column: str, setup: Setup) -> dict[str, Stream]:

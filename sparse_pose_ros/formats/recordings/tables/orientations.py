@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from sparse_pose_ros.formats.recordings.tracks import Rows
 from sparse_pose_ros.sensing.columns import ColumnSettings
 
 _EULER_ORDERS = ("zyx", "zxy", "yxz", "yzx", "xyz", "xzy")
+_LARGEST_RADIANS = 7
 _SECONDS_JUDGED = 100
 _WINDOW = 50
 """Samples that stand for a second. Over that long, a body's own acceleration all but cancels."""
@@ -28,8 +30,16 @@ _CONFIRMED, _AS_GOOD, _SAME = np.radians([15.0, 0.3, 3.0])
 _ROWS_AT_A_TIME = 2**16
 _log = logging.getLogger(__name__)
 
-Conventions = dict[tuple[str, ...], Callable[[Array], Array]]
-"""Ways to turn a form's numbers into (N, 3, 3), the likeliest first, by the settings that choose each."""
+
+class _Convention(NamedTuple):
+    """One way to read a form's numbers."""
+
+    to_matrix: Callable[[Array], Array]
+    """(N, K) to world_from_sensor (N, 3, 3)."""
+    settings: list[str]
+    """The lines of the `columns` section that choose it."""
+    usual: bool = False
+    """Whether it is so common that it is taken wherever gravity allows it."""
 
 
 def set_orientations(path: Path, sensors: Sequence[Rows], given: ColumnSettings) -> None:
@@ -37,9 +47,10 @@ def set_orientations(path: Path, sensors: Sequence[Rows], given: ColumnSettings)
     for rows in sensors:
         if "quaternion" in rows:
             rows["orientation"] = rows.pop("quaternion")
+    # Euler angles whose headings state a unit are in radians by now.
     for form in ("numbered_quaternion", "matrix", "euler", "euler_radians"):
         if having := [rows for rows in sensors if form in rows]:
-            to_matrix = _confirmed(path, form, having, _conventions(form, having, given))
+            to_matrix = _confirmed(path, form, having, _conventions(form, having, given)).to_matrix
             for rows in having:
                 pieces = np.array_split(rows.pop(form), len(rows["line"]) // _ROWS_AT_A_TIME + 1)
                 rows["orientation"] = np.concatenate(
@@ -47,39 +58,43 @@ def set_orientations(path: Path, sensors: Sequence[Rows], given: ColumnSettings)
                 )
 
 
-def _conventions(form: str, sensors: Sequence[Rows], given: ColumnSettings) -> Conventions:
+def _conventions(form: str, sensors: Sequence[Rows], given: ColumnSettings) -> list[_Convention]:
+    """Those that the set-up leaves open, the likeliest first."""
     if form == "numbered_quaternion":
-        return {
-            (
-                "rename: {q1: qw, q2: qx, q3: qy, q4: qz}  # With the file's headings.",
-            ): matrix_from_quaternion,
-            ("rename: {q1: qx, q2: qy, q3: qz, q4: qw}",): lambda values: matrix_from_quaternion(
-                values[:, [3, 0, 1, 2]]
-            ),
-        }
+        return [_numbered("wxyz"), _numbered("xyzw")]
     if form == "matrix":
-        orders = [given.matrix_order] if given.matrix_order else ["rows", "columns"]
-        return {
-            (f"matrix_order: {order}  # rows or columns",): partial(_from_matrix, order) for order in orders
-        }
+        return [
+            _matrix(order) for order in ([given.matrix_order] if given.matrix_order else ["rows", "columns"])
+        ]
+    units: list[str] = ["rad", "deg"]
     if form == "euler_radians":
-        units = {"": 1.0}
-    else:
-        units = {"angle_unit: rad  # deg or rad": 1.0, "angle_unit: deg  # deg or rad": np.pi / 180}
-        if given.angle_unit or any(
-            np.nanpercentile(np.abs(rows[form]).max(axis=1), 98) > 7 for rows in sensors
-        ):
-            units = {
-                line: factor for line, factor in units.items() if f": {given.angle_unit or 'deg'}" in line
-            }
-    return {
-        (
-            f"euler_order: {order}  # The axes in the order of turning; zyx is yaw, pitch, roll.",
-            line,
-        ): partial(_from_euler, order, factor)
-        for order in ([given.euler_order] if given.euler_order else _EULER_ORDERS)
-        for line, factor in units.items()
-    }
+        units = ["rad"]
+    elif given.angle_unit:
+        units = [given.angle_unit]
+    elif any((np.abs(rows[form]) > _LARGEST_RADIANS).mean() > 0.01 for rows in sensors):
+        units = ["deg"]
+    orders = [given.euler_order] if given.euler_order else _EULER_ORDERS
+    return [_euler(order, unit, ask_unit=form == "euler") for order in orders for unit in units]
+
+
+def _numbered(order: str) -> _Convention:
+    names = ", ".join(f"q{number}: q{component}" for number, component in enumerate(order, start=1))
+    wxyz = [order.index(component) for component in "wxyz"]
+    settings = [f"rename: {{{names}}}  # With the file's own headings."]
+    return _Convention(lambda values: matrix_from_quaternion(values[:, wxyz]), settings)
+
+
+def _matrix(order: str) -> _Convention:
+    return _Convention(partial(_from_matrix, order), [f"matrix_order: {order}  # rows or columns"])
+
+
+def _euler(order: str, unit: str, ask_unit: bool) -> _Convention:
+    settings = [f"euler_order: {order}  # The axes in the order of turning; zyx is yaw, pitch, roll."]
+    if ask_unit:
+        settings.append(f"angle_unit: {unit}  # deg or rad")
+    return _Convention(
+        partial(_from_euler, order, np.pi / 180 if unit == "deg" else 1.0), settings, order == "zyx"
+    )
 
 
 def _from_matrix(order: str, values: Array) -> Array:
@@ -92,33 +107,31 @@ def _from_euler(order: str, factor: float, values: Array) -> Array:
     return first @ second @ third
 
 
-def _confirmed(
-    path: Path, form: str, sensors: Sequence[Rows], conventions: Conventions
-) -> Callable[[Array], Array]:
+def _confirmed(path: Path, form: str, sensors: Sequence[Rows], conventions: list[_Convention]) -> _Convention:
     """The convention under which the accelerometers point up, unless another that differs does so too."""
     if len(conventions) == 1:
-        return next(iter(conventions.values()))
+        return conventions[0]
     windows = [_windows(rows) for rows in sensors]
-    turns = {
-        key: [to_matrix(rows[form][at.ravel()]) for rows, at in zip(sensors, windows, strict=True)]
-        for key, to_matrix in conventions.items()
-    }
-    tilts = {key: _mean_tilt(sensors, windows, turns[key]) for key in conventions}
-    least = min(tilts.values())
-    best, *rivals = [key for key in conventions if not tilts[key] > 1.1 * least + _AS_GOOD]
-    apart = [angle_between(np.concatenate(turns[best]), np.concatenate(turns[key])) for key in rivals]
-    if least > _CONFIRMED:
-        reason, best = "gravity agrees with none", next(iter(conventions))
-    elif any((angles > _SAME).mean() > 0.02 for angles in apart):
-        reason = "there is no acceleration to tell by" if np.isnan(least) else "gravity agrees with several"
-    else:
-        return conventions[best]
+    values = [rows[form][at.ravel()] for rows, at in zip(sensors, windows, strict=True)]
+    turns = [list(map(convention.to_matrix, values)) for convention in conventions]
+    tilts = np.array([_mean_tilt(sensors, windows, each) for each in turns])
+    least = tilts.min()
+    best, *rivals = np.flatnonzero(np.isnan(tilts) | (tilts <= 1.1 * least + _AS_GOOD))
+    apart = [angle_between(np.concatenate(turns[best]), np.concatenate(turns[rival])) for rival in rivals]
     name = {"numbered_quaternion": "quaternions", "matrix": "matrices"}.get(form, "Euler angles")
-    cause = f"{path}: its {name} may follow several conventions, and {reason}."
-    if least <= _CONFIRMED and best[0].startswith("euler_order: zyx"):
-        _log.warning("%s", question(f"{cause} The usual one is taken.", *filter(None, best)))
-        return conventions[best]
-    raise question(cause, *filter(None, best))
+    doubt, chosen = f"{path}: its {name} may follow several conventions, and", conventions[best]
+    if least > _CONFIRMED:
+        raise question(f"{doubt} gravity agrees with none.", *conventions[0].settings)
+    if all((angles > _SAME).mean() <= 0.02 for angles in apart):
+        return chosen
+    if np.isnan(least):
+        raise question(f"{doubt} there is no acceleration to tell by.", *chosen.settings)
+    if not chosen.usual:
+        raise question(f"{doubt} gravity agrees with several.", *chosen.settings)
+    _log.warning(
+        "%s", question(f"{doubt} gravity agrees with several. The usual one is taken.", *chosen.settings)
+    )
+    return chosen
 
 
 def _windows(rows: Rows) -> Array:

@@ -1,8 +1,8 @@
 """Recordings in tables: a row per sample, a row per instant, or a file per sensor."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 
 from sparse_pose_ros.errors import InputError
@@ -59,37 +59,29 @@ def _by_label(path: Path, tables: Sequence[tuple[Found, str]], setup: Setup) -> 
 
 def _by_device(path: Path, tables: Sequence[Found], setup: Setup) -> Recording:
     """From tables in which the headings, or else the file's name, say whose the columns are."""
-    devices = {id(part): _device(found, part, path) for found in tables for part in found.parts}
-    sensors = {
-        device: name for name, device in assign(path, list(dict.fromkeys(devices.values())), setup).items()
-    }
-    streams: dict[str, list[Stream]] = defaultdict(list)
+    devices = [[_device(found, part, path) for part in found.parts] for found in tables]
+    chosen = assign(path, list(dict.fromkeys(chain(*devices))), setup)
+    sensors = {device: sensor for sensor, device in chosen.items()}
+    streams: dict[str, list[Stream]] = {sensor: [] for sensor in chosen}
     dialects, spare, unplaced = [], [], []
-    for found in tables:
-        if not (parts := [part for part in found.parts if devices[id(part)] in sensors]):
+    for found, owners in zip(tables, devices, strict=True):
+        parts = [part for part, device in zip(found.parts, owners, strict=True) if device in sensors]
+        if not parts:
             unplaced.append(found.table.path.name)
             continue
-        dialect, owners = found.dialect, [part.owner for part in found.parts]
-        clocks = [dialect.clock(part, owners) for part in parts]
-        read = read_parts(parts, clocks)
-        for clock in [clock for at, clock in enumerate(clocks) if clock not in clocks[:at]]:
-            alike = [
-                each
-                for each, own in zip(read, clocks, strict=True)
-                if own == clock and len(each.rows["line"])
-            ]
-            if alike:
-                dialect.set_times(found.table, clock, alike, setup)
-        for part, stream in zip(parts, read, strict=True):
-            earlier = streams[sensors[devices[id(part)]]]
-            if not dialect.folder_per_sensor and any(each.rows.keys() & part.signals for each in earlier):
+        clocks = [found.dialect.clock(part, [each.owner for each in found.parts]) for part in parts]
+        for device, stream in zip(
+            filter(sensors.get, owners), _timed(found, parts, clocks, setup), strict=True
+        ):
+            earlier = streams[sensors[device]]
+            if not found.dialect.folder_per_sensor and any(each.signals & stream.signals for each in earlier):
                 raise _several(path, found.table.path)
             earlier.append(stream)
-        dialects.append(dialect)
+        dialects.append(found.dialect)
         spare += _spare(found, parts, clocks)
     if len(names := sorted({dialect.name for dialect in dialects})) > 1:
         raise InputError(f"{path} mixes {' and '.join(names)} files, which have no clock in common.")
-    tracks = dialects[0].tracks(path, {name: streams[name] for name in sensors.values()}, setup)
+    tracks = dialects[0].tracks(path, streams, setup)
     for sensor, track in tracks.items():
         if track.orientation is None and track.acceleration is None:
             raise InputError(f"{path} has neither orientation nor acceleration of {sensor}.")
@@ -99,6 +91,18 @@ def _by_device(path: Path, tables: Sequence[Found], setup: Setup) -> Recording:
     if not _has_ids(setup):
         note_passed_over(path, "files, which do not say where on the body they were,", unplaced)
     return Recording(tracks)
+
+
+def _timed(found: Found, parts: Sequence[Part], clocks: Sequence[Clock], setup: Setup) -> list[Stream]:
+    """Each part's stream. Those that share a clock get their times together, so that its unit is found once."""
+    streams = read_parts(parts, clocks)
+    by_clock: dict[tuple, list[Stream]] = {}
+    for stream, clock in zip(streams, clocks, strict=True):
+        if len(stream.rows["line"]):
+            by_clock.setdefault(tuple(clock.items()), []).append(stream)
+    for columns, alike in by_clock.items():
+        found.dialect.set_times(found.table, dict(columns), alike, setup)
+    return streams
 
 
 def _device(found: Found, part: Part, root: Path) -> Device:

@@ -22,6 +22,11 @@ class Stream:
     rows: Rows
     """`line`; `row`, which counts them; the clock's columns; and each signal that has values, in SI."""
 
+    @property
+    def signals(self) -> set[str]:
+        """The quantities that it has."""
+        return {name for name, values in self.rows.items() if values.ndim == 2}
+
 
 def read_parts(parts: Sequence[Part], clocks: Sequence[Clock]) -> list[Stream]:
     """A stream for each of a table's parts, in one pass."""

@@ -81,9 +81,11 @@ def clock_columns(table: Table, owner: str, owners: Sequence[str]) -> dict[str, 
     usable = [column for column in clocks if _is_dates(cells[column]) or any(map(is_number, cells[column]))]
     # A clock that was never set, or that shows whole seconds, gives way to one that tells the rows apart.
     finest = max((len(set(cells[column])) for column in usable), default=0)
-    for column in [each for each in usable if len(set(cells[each])) * len(SITES) >= finest] or clocks:
-        return {"date" if _is_dates(cells[column]) else column.meaning.quantity: column}
-    return {}
+    fine = [column for column in usable if len(set(cells[column])) * len(SITES) >= finest]
+    if not clocks:
+        return {}
+    column = (fine or clocks)[0]
+    return {"date" if _is_dates(cells[column]) else column.meaning.quantity: column}
 
 
 def _rank(column: Column, owner: str) -> tuple[bool, int, bool]:
@@ -138,15 +140,18 @@ def set_times(table: Table, clock: dict[str, Column], streams: Sequence[Rows], g
         for rows in streams:
             counts = _unwrapped(rows.pop("counter"), (2**8, 2**16, 2**32)) if clock else rows["row"]
             rows["time"] = counts / rate
-        if clock and (step := _step(max((rows["time"] for rows in streams), key=len)) * rate) > 1.5:
-            cause = (
-                f"'{clock['counter'].heading}' rises by {step:.3g} a sample, so it may count something else."
+        if clock:
+            _check_counter(
+                table,
+                clock["counter"].heading,
+                _step(max((rows["time"] for rows in streams), key=len)) * rate,
             )
-            raise question(
-                table.error(cause),
-                "rename:",
-                f"  {table.columns.index(clock['counter'].heading) + 1}: ignore",
-            )
+
+
+def _check_counter(table: Table, heading: str, step: float) -> None:
+    if step > 1.5:
+        cause = f"'{heading}' rises by {step:.3g} a sample, so it may count something else."
+        raise question(table.error(cause), f"rename: {{{table.columns.index(heading) + 1}: ignore}}")
 
 
 def _no_rate(table: Table, counter: Column | None) -> InputError:
