@@ -71,9 +71,14 @@ class Judge:
         """The evidence for a weighed explanation."""
         return float(self.evidence[explanation].sum())
 
-    def breadth(self, site: str) -> float:
-        """How many times more links a site has than any of the usual six, or 1. Its evidence grows as much."""
-        return max(sum(site in link[:2] for link in self.links) / 5, 1.0)
+    def breadth(self, site: str | None = None) -> float:
+        """How many times more links a site, or the whole set, has than among the usual six; at least 1.
+
+        Chance evidence against a sound calibration grows as much.
+        """
+        if site is None:
+            return max(len(self.links) / 9, 1.0)
+        return max(sum(site in link[:2] for link in self.links) / (5 if site == self.root else 3), 1.0)
 
     def by_moment(self, explanation: Explanation) -> Array:
         """(N,) what each moment says of a weighed explanation."""

@@ -10,12 +10,13 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.cases import Case, case_of_given, case_of_one_pose
 from sparse_pose_ros.sensing.calibration.conclusion import Conclusion, conclude
 from sparse_pose_ros.sensing.calibration.explanation import Mistake
+from sparse_pose_ros.sensing.calibration.first_pose import first_case
 from sparse_pose_ros.sensing.calibration.judge import finish
 from sparse_pose_ros.sensing.calibration.jumps import first_jump
 from sparse_pose_ros.sensing.calibration.movement import Movement, movement_of
 from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
-from sparse_pose_ros.sensing.calibration.slips import find_slip
-from sparse_pose_ros.sensing.calibration.solution import Calibration, NoPoseError, can_be_a_pose
+from sparse_pose_ros.sensing.calibration.slips import first_slip
+from sparse_pose_ros.sensing.calibration.solution import Calibration, can_be_a_pose
 from sparse_pose_ros.sensing.calibration.stillness import STILL_SECONDS
 from sparse_pose_ros.sensing.calibration.stretches import later_stretches
 from sparse_pose_ros.sensing.diagnosis import calibration_words as words
@@ -27,8 +28,6 @@ _SEARCHED = 600.0  # Seconds after the first still stretch in which later ones a
 _MOST_STRETCHES = 30
 _JUDGED = 120.0  # Seconds of movement by which the calibration is chosen.
 _ENOUGH = 8.0  # With fewer seconds than this after the pose, the movement before it is judged too.
-_NEAR = 1.0  # Seconds by which a still stretch may miss a given time.
-_SLIP_WINDOW = 30.0
 
 
 @dataclass
@@ -66,7 +65,7 @@ def calibrate_from_pose(
     """From the pose held `at` seconds into the recording or, by default, the one that fits the movement best."""
     begin = float(aligned.time[0])
     procedure = Procedure(needs, Request(replace(settings, countdown=0.0)), check)
-    case = _first_case(aligned, procedure, own_headings, at)
+    case = first_case(aligned, procedure, own_headings, at)
     assert procedure.first is not None
     aligned, stretches = aligned.of(case.sites), [procedure.first]
     if at is None and not settings.two_poses:
@@ -79,12 +78,7 @@ def calibrate_from_pose(
     conclusion = finish(conclude(_judged(movement, stretches[0].time), case))
     # What came before a later pose may be the putting on of the sensors, and must not be held against it.
     if (time := conclusion.chosen.start.time) > stretches[0].time and time + _ENOUGH < movement.time[-1]:
-        starts = tuple(
-            replace(each, cost=each.cost - conclusion.chosen.start.cost)
-            for each in case.starts
-            if each.time == time
-        )
-        case = replace(case, starts=starts)
+        case = case_of_one_pose([each for each in stretches if each.time == time], settings, own_headings)
         conclusion = finish(conclude(_judged(movement, time), case))
 
     start = conclusion.chosen.start
@@ -107,36 +101,6 @@ def calibrate_from_pose(
     return _with_doubts(outcome, aligned, needs.rate, movement, case, conclusion)
 
 
-def _first_case(aligned: Aligned, procedure: Procedure, own_headings: bool, at: float | None) -> Case:
-    """Of the first still stretch that could be a pose or, given a time, of the one about then."""
-    ticks = range(len(aligned.time))
-    if at is not None:
-        duration = aligned.time[-1] - aligned.time[0]
-        if not 0 <= at <= duration:
-            raise InputError(
-                f"The calibration time {at:g} s is outside the recording, which lasts {duration:.1f} s."
-            )
-    passed_over = ""
-    # A stretch that is centred on the time is best. Failing that, one that ends about then will do.
-    for lead in [0.0] if at is None else [STILL_SECONDS / 2, STILL_SECONDS + _NEAR]:
-        centre = np.inf if at is None else aligned.time[0] + at
-        if at is not None:
-            ticks = range(int(np.searchsorted(aligned.time, centre - lead)), len(aligned.time))
-            procedure.interrupt()
-        latest = centre + STILL_SECONDS + (_NEAR if lead > STILL_SECONDS else 0)
-        for index in ticks:
-            if procedure.first is None and aligned.time[index] > latest:
-                break
-            try:
-                if case := procedure.feed(aligned.part(slice(index, index + 1)), own_headings):
-                    return case
-            except NoPoseError as error:
-                passed_over = str(error)
-                procedure.interrupt()
-    near = "" if at is None else f"Around {at:g} s: "
-    raise InputError(f"{near}{passed_over or procedure.failure} {words.WAYS_ON}")
-
-
 def _judged(movement: Movement, pose_time: float) -> Movement:
     """The movement that follows the pose, however long the wearer rests first."""
     after = movement.between(pose_time - STILL_SECONDS / 2)
@@ -156,16 +120,8 @@ def _with_doubts(
     if doubt := words.doubt(conclusion, case):
         outcome.warnings.append(doubt)
         outcome.doubted_from = -np.inf
-    elif not jump and conclusion.score is not None:
-        after = movement.between(outcome.time)
-        opening = after.between(-np.inf, after.time[0] + _SLIP_WINDOW) if len(after.time) else after
-        for time in np.arange(after.time[0], after.time[-1], _SLIP_WINDOW) if len(after.time) else ():
-            window = after.between(time, time + _SLIP_WINDOW)
-            compared = window if time == after.time[0] else Movement.joined([opening, window])
-            if slipped := finish(find_slip(compared, case, conclusion.chosen)):
-                outcome.warnings.append(
-                    words.slip(slipped.site, f"about {slipped.time - begin:.0f} s into the recording")
-                )
-                outcome.doubted_from = slipped.time
-                break
+    elif not jump and (slipped := first_slip(movement.between(outcome.time), case, conclusion.chosen)):
+        when = f"about {slipped.time - begin:.0f} s into the recording"
+        outcome.warnings.append(words.slip(slipped.site, when))
+        outcome.doubted_from = slipped.time
     return outcome

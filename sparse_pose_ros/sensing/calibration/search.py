@@ -20,11 +20,21 @@ _ROUNDS = 5
 _PREFERENCE = 6.0
 
 # The evidence that it takes to believe in each mistake, chosen on the train and val splits.
-COSTS = {
-    "facing": 8.0, "quarter": 6.0, "front": 5.0, "sternum behind": 1.0, "sides": 4.0, "exchange": 7.0,
-    "twists": 3.0, "twist": 7.0, "headings": 5.0, "each heading": 1.8, "small headings": 6.0, "slip": 14.0,
+_COSTS = {
+    "facing": 8.0,
+    "on a hip": 6.0,
+    "on the belly": 5.0,
+    "sternum behind": 1.0,
+    "sides": 4.0,
+    "exchange": 7.0,
+    "palms forward in a T-pose": 3.0,
+    "twist": 8.0,
+    "headings": 7.0,
+    "each heading": 1.6,
+    "small headings": 6.0,
+    "slip": 14.0,
     "no pose": 8.0,
-}  # fmt: skip
+}
 
 
 class Search:
@@ -63,7 +73,7 @@ class Search:
         for each in plain:
             freed += yield from self._freed(each)
         best = yield from self.best_of(freed)
-        if self._own_headings or self.scores[best] > max(self.scores.values()) - COSTS["headings"]:
+        if self._own_headings or self.scores[best] > max(self.scores.values()) - _COSTS["headings"]:
             yield from self._climb(best)
         yield from self.best_of([*slips_of(self.best), *self._other_postures(self.best)])
 
@@ -86,11 +96,11 @@ class Search:
         """The evidence that it takes to believe an explanation."""
         cost = explanation.start.cost
         if explanation.slip:
-            cost += COSTS["slip"] * self.judge.breadth(explanation.slip.site)
+            cost += _COSTS["slip"] * self.judge.breadth(explanation.slip.site)
         if facing := abs(explanation.facing):
-            half_turn = "sternum behind" if self.judge.root == "sternum" else "front"
-            kind = {180: half_turn, 90: "quarter"}.get(facing, "facing")
-            cost += COSTS[kind] * self.judge.breadth(self.judge.root)
+            half_turn = "sternum behind" if self.judge.root == "sternum" else "on the belly"
+            kind = {180: half_turn, 90: "on a hip"}.get(facing, "facing")
+            cost += _COSTS[kind] * self.judge.breadth(self.judge.root)
         # Exchanges within one pair of limbs are one mistake.
         exchanges = {
             ("sides", name.endswith(ARM))
@@ -98,14 +108,18 @@ class Search:
             else ("exchange", frozenset(map(part_of, (site, name))))
             for site, name in explanation.exchanged.items()
         }
-        cost += sum(COSTS[kind] for kind, _ in exchanges)
+        cost += sum(_COSTS[kind] for kind, _ in exchanges)
         if any(explanation.twists):
-            cost += COSTS["twists" if len(explanation.twisted_sides()) > 1 else "twist"]
+            forearms = [
+                by for site, by in zip(self._sites, explanation.twists, strict=True) if "forearm" in site
+            ]
+            common = forearms == [-90, -90] and explanation.start.pose == "t"
+            cost += _COSTS["palms forward in a T-pose" if common else "twist"]
         if not self._own_headings and (
             turned := [abs(degrees) for degrees in explanation.headings if degrees]
         ):
-            cost += COSTS["headings"] + COSTS["each heading"] * len(turned)
-            cost += COSTS["small headings"] * (max(turned) < 1.5 * LEAST_ANGLE)
+            cost += _COSTS["headings"] + _COSTS["each heading"] * len(turned)
+            cost += _COSTS["small headings"] * (max(turned) < 1.5 * LEAST_ANGLE)
         return cost
 
     def best_of(self, explanations: Iterable[Explanation]) -> Work[Explanation]:
@@ -149,7 +163,14 @@ class Search:
             stance = moments.vectors[:, :, :3, at].astype(float)
             headings = start.headings + start.facing_by(start.stance[root], stance[root]) - start.headings[0]
             yield base._replace(
-                start=Start(moments.time[at], "n", stance, headings, COSTS["no pose"], Mistake.NO_POSE)
+                start=Start(
+                    moments.time[at],
+                    "n",
+                    stance,
+                    headings,
+                    _COSTS["no pose"] * self.judge.breadth(),
+                    Mistake.NO_POSE,
+                )
             )
 
     def _changes(self, explanation: Explanation) -> Iterator[Explanation]:

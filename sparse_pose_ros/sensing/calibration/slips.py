@@ -6,11 +6,12 @@ import numpy as np
 
 from sparse_pose_ros.sensing.calibration.cases import Case
 from sparse_pose_ros.sensing.calibration.explanation import Explanation
-from sparse_pose_ros.sensing.calibration.judge import Judge, Work
+from sparse_pose_ros.sensing.calibration.judge import Judge, Work, finish
 from sparse_pose_ros.sensing.calibration.movement import Movement, moments_of
 from sparse_pose_ros.sensing.calibration.search import slips_of
 
 _MOMENTS = 64
+_WINDOW = 30.0  # Seconds of a recording that are compared with its opening at a time.
 _LEAST_SECONDS = 4.0  # Of movement before a slip, and after it.
 _LEAST_GAIN = 8.0  # The evidence for the turned sensor afterward,
 _LEAST_CHANGE = 16.0  # and by how much that must exceed the evidence before.
@@ -21,6 +22,16 @@ class Slipped(NamedTuple):
 
     site: str
     time: float
+
+
+def first_slip(movement: Movement, case: Case, explanation: Explanation) -> Slipped | None:
+    """In a movement of any length."""
+    size = round(_WINDOW / movement.period)
+    for start in range(0, len(movement.time), size):
+        parts = [movement.part(slice(at, at + size)) for at in sorted({0, start})]
+        if slipped := finish(find_slip(Movement.joined(parts), case, explanation)):
+            return slipped
+    return None
 
 
 def find_slip(movement: Movement, case: Case, explanation: Explanation) -> Work[Slipped | None]:
