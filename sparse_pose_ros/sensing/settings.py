@@ -51,7 +51,7 @@ class CalibrationSettings:
     """Live: seconds between being asked for a pose and being measured in it."""
 
     @property
-    def asked_pose(self) -> str:
+    def asked_pose(self) -> Literal["t", "n"]:
         """The pose that the wearer is asked for: the T-pose, unless the N-pose is named."""
         return "n" if self.pose == "n" else "t"
 

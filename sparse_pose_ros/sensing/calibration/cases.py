@@ -80,7 +80,8 @@ def case_of_one_pose(stretches: Sequence[Stretch], settings: CalibrationSettings
 
 def case_of_two_poses(first: Stretch, bow: Stance, settings: CalibrationSettings) -> Case:
     """The bow has measured each heading, but the feet's; the movement may choose those, and which pose came first."""
-    sites, starts = tuple(first.stance), []
+    sites = tuple(first.stance)
+    starts: list[Start] = []
     for pose in [settings.pose] if settings.pose in ("t", "n") else ["t", "n"]:
         headings = np.array(list(from_two_poses(first.stance, bow, pose).heading.values()))
         starts.append(

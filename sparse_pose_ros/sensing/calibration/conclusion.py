@@ -13,9 +13,8 @@ from sparse_pose_ros.sensing.calibration.search import Search
 from sparse_pose_ros.sensing.calibration.solution import bones_in
 
 MOMENTS = 48
-_SURE = (
-    1.5  # The lead over the calibration in use that it takes to correct a mistake, and not only to name it.
-)
+# The lead over the calibration in use that it takes to correct a mistake, and not only to name it.
+_SURE = 2.0
 _CLOSE, _WORTH_NAMING = (
     1.5,
     5.0,

@@ -112,7 +112,7 @@ def movement_of(aligned: Aligned, rate: float) -> Movement:
         aligned.time[middles],
         matrix_from_quaternion(aligned.rows[middles, :, QUATERNION].astype(np.float32)),
         aligned.rows[whole, :, ACCELERATION].reshape(count, size, sensors, 3).mean(axis=1, dtype=np.float32),
-        aligned.valid[whole].reshape(count, size, sensors).all(axis=1),
+        np.logical_and.reduce(aligned.valid[whole].reshape(count, size, sensors), axis=1),
     )
 
 
@@ -139,7 +139,7 @@ def moments_of(movement: Movement, count: int) -> Moments:
         movement.time[at],
         np.ascontiguousarray(vectors, dtype=np.float32),
         smooth[at].T,
-        movement.acceleration.any(axis=(0, 2)),
+        np.abs(movement.acceleration).max(axis=(0, 2)) > 0,
     )
 
 

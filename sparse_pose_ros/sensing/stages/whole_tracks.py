@@ -64,7 +64,7 @@ def align_recording(
             exact, aligned.rows[:, index], aligned.valid[:, index] = align_track(
                 time, rows, ticks, needs.rate
             )
-            if not verdicts[name].errors:
+            if not any(verdicts[each].errors for each in (name, *roots[:1])):
                 _require_overlap(name, time, ticks, aligned.valid[:, index])
             if name in spare and (message := refusal({name: verdicts[name]})):
                 raise InputError(message)
