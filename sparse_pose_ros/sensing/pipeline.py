@@ -72,7 +72,7 @@ class SensorPipeline:
         self.needs = needs
 
     def review(self, now: float) -> None:
-        """Call after the frames have been passed on. It does about a millisecond of checking for each tick."""
+        """Call after the frames have been passed on. It does one short slice of checking for each tick."""
         if self._ticked:
             self._ticked = False
             self.keeper.review()

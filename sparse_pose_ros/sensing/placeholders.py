@@ -85,7 +85,7 @@ def without_placeholders(track: Track, settings: SensorSettings) -> Track:
 
 def _is_set(values: Array) -> Array:
     """(...) which of (..., K) have a number other than zero and NaN."""
-    return ((values > 0) | (values < 0)).any(axis=-1)
+    return np.logical_or.reduce((values > 0) | (values < 0), axis=-1)
 
 
 def _is_measured(quaternion: Array) -> Array:

@@ -12,9 +12,9 @@ from sparse_pose_ros.sensing.calibration.plausibility import Link, links_of, pla
 
 Result = TypeVar("Result")
 Work = Generator[None, None, Result]
-"""A computation that pauses about every millisecond, so that a live caller can spread it over frames."""
+"""A computation that pauses every millisecond or two, so that a live caller can spread it over frames."""
 
-_SLICE = 1200  # Moments judged between pauses.
+_SLICE = 800  # Moments judged between pauses.
 _TEMPER = 6.0
 _OVERHEAD = 150  # What a call to numpy costs, in the same unit.
 _LEAST_HEARD = 0.5  # Below this share of moments, a link's evidence shrinks with the share.

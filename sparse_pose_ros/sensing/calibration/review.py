@@ -1,4 +1,4 @@
-"""Tests a live calibration against the wearer's movement, in slices of about a millisecond."""
+"""Tests a live calibration against the wearer's movement, in slices of a millisecond or two."""
 
 from collections import deque
 
