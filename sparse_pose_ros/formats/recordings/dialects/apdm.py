@@ -1,5 +1,7 @@
 """The CSV of APDM's Motion Studio in its format 7. The older one says everything in its headings."""
 
+from itertools import pairwise
+
 from sparse_pose_ros.formats.common.table import Table
 from sparse_pose_ros.formats.recordings.tables.dialect import Dialect, headed_by
 
@@ -16,9 +18,9 @@ class Apdm(Dialect):
     def respelled(self, table: Table) -> Table:
         devices, quantities = map(table.cells, table.preamble[-2:])
         starts = [
-            index for index, quantity in enumerate(quantities) if quantity and quantity == quantities[1]
+            index for index, quantity in enumerate(quantities) if quantity and quantity in quantities[1:2]
         ]
         owners = [""] * len(quantities)
-        for start, end in zip(starts, [*starts[1:], len(quantities)], strict=True):
+        for start, end in pairwise([*starts, len(quantities)]):
             owners[start] = " ".join(filter(None, devices[start:end]))
         return headed_by(headed_by(table, quantities), owners)

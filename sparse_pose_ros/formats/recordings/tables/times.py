@@ -169,7 +169,8 @@ def _ticks_per_second(table: Table, column: Column, ticks: Array, given: ColumnS
         return round(1 / TIME_UNITS[given.time_unit])
     if factor := factor_of("time", column.meaning.unit):
         return round(1 / factor)
-    step, size = _step(ticks), np.nanmedian(ticks[:1000])
+    known = ticks[np.isfinite(ticks)]
+    step, size = _step(ticks), np.median(known[:1000]) if len(known) else math.nan
     for factor in TIME_UNITS.values():
         if (
             EPOCH_SECONDS[0] < size * factor < EPOCH_SECONDS[1]
