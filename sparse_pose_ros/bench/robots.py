@@ -48,7 +48,10 @@ class Trial:
         self.name, description, folder = name, open_robot(name), example_robots()
         assert folder is not None
         plan = make_plan(description, UNMAPPED)
-        self.driver, self._coupling = Retargeter(plan, UNMAPPED, plan.has_legs), plan.robot.coupling
+        self.driver, self._coupling = (
+            Retargeter(plan, UNMAPPED, plan.has_legs, live=False),
+            plan.robot.coupling,
+        )
         self.names = [joint.name for joint in self._coupling.joints]
         self.rest, self._start = self._coupling.movable(plan.goal.rest), self.driver.command
         self.judge = Judge(description.urdf, folder.parents[1], self.names, self.rest)

@@ -159,7 +159,7 @@ class Mapping:
         )
 
 
-UNMAPPED = Mapping(max_velocity=12.0)
+UNMAPPED = Mapping(max_velocity=20.0)
 """For a file or a simulated robot that has no mapping: as quick as a person, where the URDF allows."""
 
 

@@ -78,7 +78,7 @@ class Retargeting:
             return
         plan = make_plan(description, mapping)
         floats = plan.floats(mapping.base, by_default=True)
-        self.driver = Retargeter(plan, mapping, floats, mapping.listed)
+        self.driver = Retargeter(plan, mapping, floats, mapping.listed, live=False)
         self._placer = BasePlacer(plan) if floats else None
         self._unmoved, self.summary = plan.goal.rest, plan.summary()
 

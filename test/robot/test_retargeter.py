@@ -74,6 +74,16 @@ def test_hands_that_would_go_through_the_body_stop_short_of_it():
         assert bool(judge_of("g1").collisions(movable(driver, drive(driver, wearers)))) != avoiding
 
 
+def test_an_arm_that_is_wound_against_its_limits_unwinds():
+    driver, forward = driver_of("g1"), wearer(left_shoulder_swing=1.2, left_elbow_flexion=1.0)
+    shoulder = [driver.names.index(f"left_shoulder_{axis}_joint") for axis in ("pitch", "roll", "yaw")]
+    natural = drive(driver, [forward] * 40)[-1]
+    wound = driver.command
+    wound[shoulder] = 2.6, 2.2, 2.6
+    driver.start(wound)
+    assert drive(driver, [forward] * 120)[-1] == pytest.approx(natural, abs=0.1)
+
+
 def test_an_arm_that_rests_against_the_body_does_not_shake():
     resting = drive(driver_of("g1"), [wearer()] * 110)[-25:]
     assert np.abs(np.diff(resting, 2, axis=0)).max() < 2e-3

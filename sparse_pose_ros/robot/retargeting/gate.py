@@ -13,9 +13,11 @@ from sparse_pose_ros.robot.wearer import JUMP, LIMB_BONES, RELEASE_SHARE, Wearer
 class Gate:
     """Arrays are (L,), in the order of `limbs`. A limb is as uncertain as its least certain joint."""
 
-    def __init__(self, limbs: Sequence[str], max_sigma: float | None, ramp_time: float) -> None:
+    def __init__(
+        self, limbs: Sequence[str], max_sigma: float | None, ramp_time: float, jump: float = JUMP
+    ) -> None:
         self.limbs = list(limbs)
-        self._max_sigma, self._ramp_time = max_sigma, ramp_time
+        self._max_sigma, self._ramp_time, self._jump = max_sigma, ramp_time, jump
         self._bones = np.array([np.isin(np.arange(len(JOINTS)), LIMB_BONES[limb]) for limb in limbs])
         self.wearer: Wearer | None = None
         self.sigma, self.progress = np.zeros((2, len(limbs)))
@@ -24,7 +26,7 @@ class Gate:
     def observe(self, wearer: Wearer, continues: bool) -> None:
         """Take each pose."""
         if self.wearer is not None:
-            jumped = angle_between(wearer.links, self.wearer.links) > JUMP
+            jumped = angle_between(wearer.links, self.wearer.links) > self._jump
             self._jumped |= (self._bones & jumped).any(axis=1) | (not continues)
         self.wearer = wearer
         self.sigma = (self._bones * wearer.sigma).max(axis=1)

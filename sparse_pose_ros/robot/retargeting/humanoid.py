@@ -17,8 +17,8 @@ from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 
 _X, _Y, _Z = np.eye(3)
 _PELVIS, _CHEST = JOINTS.index("pelvis"), JOINTS.index("spine3")
-_TWIST, _MEASURED_END = 0.15, 0.4
-"""The weights of a bone's twist, and of a hand or foot that has a sensor. A bone's direction has 1."""
+_TWIST, _END, _MEASURED_END = 0.15, 0.4, 0.6
+"""The weights of a bone's twist, and of a hand or foot without a sensor and with one. A bone's direction has 1."""
 _HALF_TRUSTED = 0.35
 """The standard deviation in radians at which an inferred bone's squared error counts half."""
 _REST_ABDUCTION, _REST_ELBOW = np.radians([20.0, 75.0])
@@ -104,7 +104,7 @@ class Humanoid:
             self._add(task, bone, -_Z, 1.0, 1.0)
         upper_link = self._robot.description.links[links[1]].parent
         self._add(self._axis_task(limb, upper_link, upper @ _Y), bones[0], _Y, _TWIST, _TWIST)
-        self._add_orientation(limb, links[3], bones[2], lower, _TWIST, _MEASURED_END)
+        self._add_orientation(limb, links[3], bones[2], lower, _END, _MEASURED_END)
 
     def _rest_arm(self, limb: str, directions: list[Task], targets: Array) -> None:
         """Bring this arm of `rest`, and of the robot, to these directions with a straight wrist."""

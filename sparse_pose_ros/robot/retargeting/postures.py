@@ -29,19 +29,33 @@ def find_postures(
         posture = preferred.copy()
         posture[columns] = np.clip(start, lower, upper)
         for _ in range(_ITERATIONS):
-            robot.place(posture)
-            present, jacobians = vectors.measure(robot)
-            wishes = Rows.joined(
-                [
-                    weighted(jacobians[:, :, columns], vectors.toward(present, targets), np.ones(len(tasks))),
-                    Rows(_PULL * np.eye(len(columns)), _PULL * (preferred - posture)[columns]),
-                ]
+            cost, step = improve_posture(
+                robot, vectors, targets, np.ones(len(tasks)), columns, posture, preferred
             )
-            room = np.clip(
-                [lower - posture[columns], upper - posture[columns]], -_LONGEST_STEP, _LONGEST_STEP
-            )
-            step = solve(wishes, _DAMPING, room[0], room[1])
-            if step is None or np.abs(step).max() < 1e-3:
+            if np.abs(step).max() < 1e-3:
                 break
             posture[columns] += step
-        yield float(wishes.values @ wishes.values), posture
+        yield cost, posture
+
+
+def improve_posture(
+    robot: Kinematics,
+    vectors: Vectors,
+    targets: Array,
+    weights: Array,
+    joints: list[int],
+    posture: Array,
+    preferred: Array,
+) -> tuple[float, Array]:
+    """The cost of a posture, and the step of these joints that lowers it."""
+    robot.place(posture)
+    present, jacobians = vectors.measure(robot)
+    wishes = Rows.joined(
+        [
+            weighted(jacobians[:, :, joints], vectors.toward(present, targets), weights),
+            Rows(_PULL * np.eye(len(joints)), _PULL * (preferred - posture)[joints]),
+        ]
+    )
+    lower, upper = np.clip(robot.span[:, joints] - posture[joints], -_LONGEST_STEP, _LONGEST_STEP)
+    step = solve(wishes, _DAMPING, lower, upper)
+    return float(wishes.values @ wishes.values), np.zeros(len(joints)) if step is None else step

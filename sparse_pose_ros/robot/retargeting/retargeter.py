@@ -9,16 +9,17 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.driver import ramp
 from sparse_pose_ros.robot.limits import Limit, nearest_turn, read_limits
 from sparse_pose_ros.robot.mapping import Mapping
-from sparse_pose_ros.robot.retargeting.anatomy import LEGS
+from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS
 from sparse_pose_ros.robot.retargeting.clearance import LEVER, Clearance
+from sparse_pose_ros.robot.retargeting.detours import Detour
 from sparse_pose_ros.robot.retargeting.gate import Gate
 from sparse_pose_ros.robot.retargeting.plan import Plan
 from sparse_pose_ros.robot.retargeting.solver import Rows, solve, step_bounds, stoppable
 from sparse_pose_ros.robot.retargeting.tasks import Vectors, weighted
-from sparse_pose_ros.robot.wearer import Wearer
+from sparse_pose_ros.robot.wearer import JUMP, Wearer
 
-_POSTURE = 0.02
-"""The weight of each joint's lean toward the goal's posture."""
+_POSTURE, _DETOUR = 0.02, 3.0
+"""The weight of each joint's lean toward the goal's posture, and toward the end of a detour."""
 _DAMPING = 5e-4
 """What a step of any joint costs."""
 _LEAST_CAUTION, _MOST_CAUTION, _ON_REVERSAL, _OTHERWISE = 0.1, 30.0, 4.0, 0.85
@@ -34,9 +35,14 @@ LONGEST_STEP = 0.05
 
 
 class Retargeter:
-    """The `Driver` by inverse kinematics. It commands the joints `names`, and of those it moves the limbs'."""
+    """The `Driver` by inverse kinematics. It commands the joints `names`, and of those it moves the limbs'.
 
-    def __init__(self, plan: Plan, mapping: Mapping, legs: bool, names: list[str] | None = None) -> None:
+    Unless it is `live`, no robot can be startled, and a jump of the pose is followed as fast as the limits allow.
+    """
+
+    def __init__(
+        self, plan: Plan, mapping: Mapping, legs: bool, names: list[str] | None = None, live: bool = True
+    ) -> None:
         self.plan, self._mapping = plan, mapping
         robot, goal = plan.robot, plan.goal
         self.names = names or plan.joints(legs)
@@ -50,7 +56,7 @@ class Retargeter:
             raise InputError(
                 f"None of the controllers' joints can follow. These can: {', '.join(plan.joints(legs))}."
             )
-        self._gate = Gate(list(limbs), mapping.max_sigma, mapping.ramp_time)
+        self._gate = Gate(list(limbs), mapping.max_sigma, mapping.ramp_time, JUMP if live else np.inf)
         self._driven = [robot.names.index(name) for own in limbs.values() for name in own]
         self._limb_of_joint = [index for index, own in enumerate(limbs.values()) for _ in own]
         self._own_limits = [self.limits[self.names.index(robot.names[column])] for column in self._driven]
@@ -60,6 +66,16 @@ class Retargeter:
         self._vectors = Vectors(goal.tasks)
         # A task of a limb that is not driven belongs to one more limb, which is always held.
         self._limb_of_task = [[*limbs, task.limb].index(task.limb) for task in goal.tasks]
+        self._detours = [
+            Detour(
+                robot,
+                goal.rest,
+                [robot.names.index(name) for name in own],
+                {index: task for index, task in enumerate(goal.tasks) if task.limb == limb},
+            )
+            for limb, own in limbs.items()
+            if limb in plan.anatomy and limb in ARMS + LEGS
+        ]
         self.clearance = None
         if mapping.avoid_collisions:
             self.clearance = Clearance(robot, self._driven, (robot.zero, goal.rest), mapping.collision_margin)
@@ -78,6 +94,8 @@ class Retargeter:
         self._velocity = np.zeros(len(self._driven))
         self._caution = np.full(len(self._driven), _LEAST_CAUTION)
         self._gate.progress[:] = 0
+        for detour in self._detours:
+            detour.stop()
         self._first_posture = self.posture.copy()
         self.aims = self._first_vectors = np.zeros((len(self._limb_of_task), 3))
         """(K, 3) what the tasks' vectors were last sent toward."""
@@ -146,8 +164,8 @@ class Retargeter:
 
     def _solve(self, starting: Array, lower: Array, upper: Array, dt: float) -> Array | None:
         robot, acceleration = self.plan.robot, self._mapping.acceleration
-        robot.place(self.posture)
         tasks, damping = self._task_wishes(starting, dt)
+        robot.place(self.posture)
         fences = self.plan.goal.fences(robot, LEVER * acceleration, dt)
         clearances = [Rows(each.matrix[:, self._driven], each.values) for each in fences]
         if self.clearance is not None:
@@ -161,6 +179,7 @@ class Retargeter:
         assert wearer is not None
         progress = np.append(self._gate.progress, 0.0)[self._limb_of_task, None]
         starting = np.append(starting_limbs, True)[self._limb_of_task, None]
+        self.plan.robot.place(self.posture)
         present, jacobians = vectors.measure(self.plan.robot)
         targets, weights = self.plan.goal.targets(wearer, starting[:, 0], present)
         weights = weights * (progress[:, 0] > 0)
@@ -172,6 +191,8 @@ class Retargeter:
         self.aims = aims
         errors = np.linalg.norm(behind, axis=1)
         ways = pace + behind * self._closing_share(errors, dt)[:, None]
+        for detour in self._detours:
+            detour.update(self.posture, aims, weights, errors)
         self._caution /= 1 + self._of_limb(weights * np.linalg.norm(pace, axis=1)) / (_BRISK * dt)
         damping = _DAMPING + self._caution * self._of_limb(weights * errors)
         return weighted(jacobians[:, :, self._driven], ways, weights), damping
@@ -188,7 +209,12 @@ class Retargeter:
             self.plan.goal.posture(self._first_posture)[self._driven], first, self._own_limits
         )
         way = first + ramp(self._gate.progress[self._limb_of_joint]) * (wanted - first) - position
-        return Rows(_POSTURE * np.eye(len(way)), _POSTURE * way * self._closing_share(np.abs(way), dt))
+        weights = np.full(len(way), _POSTURE)
+        for detour in self._detours:
+            if detour.destination is not None:
+                own = [self._driven.index(joint) for joint in detour.joints]
+                way[own], weights[own] = detour.destination - position[own], _DETOUR
+        return Rows(np.diag(weights), weights * way * self._closing_share(np.abs(way), dt))
 
     def _closing_share(self, errors: Array, dt: float) -> Array:
         """How much of each error to make up in this step, so as not to overshoot."""

@@ -15,7 +15,7 @@ from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 
 _HAND_RANGE = 1.4
 """Metres across which a person's hand roams. By default that is scaled to the arm's reach."""
-_TURN = 0.07
+_TURN = 0.05
 """The weight of each of the tool's axes. Its position, in units of the arm's reach, has 1."""
 _STRETCH = 0.95
 """The share of its reach beyond which the tool is not sent, so that the elbow never locks."""
