@@ -12,13 +12,11 @@ from sparse_pose_ros.sensing.calibration.plausibility import ARM
 from sparse_pose_ros.sensing.calibration.search import Search
 from sparse_pose_ros.sensing.calibration.solution import bones_in
 
-MOMENTS = 48
+_MOMENTS = 48
 # The lead over the calibration in use that it takes to correct a mistake, and not only to name it.
 _SURE = 2.0
-_CLOSE, _WORTH_NAMING = (
-    1.5,
-    5.0,
-)  # How far a rival may trail the best, to leave a doubt and to be named in it.
+_CLOSE = 1.5  # How far a rival may trail the best, and still leave a doubt.
+_WORTH_NAMING = 5.0  # The same, to be named in one.
 _SOON_AFTER = 20.0  # Seconds.
 _LIKE_THE_POSE = np.radians(25)
 _DIFFERENT = 25.0  # Degrees by which a rival must move some bone to matter.
@@ -39,15 +37,15 @@ def conclude(movement: Movement, case: Case, in_use: Explanation | None = None) 
     """`in_use` is kept unless something clearly fits better: live, every change interrupts the poses."""
     if len(case.sites) < 2 or not movement.is_telling():
         return Conclusion(in_use or case.first_guess())
-    judge = Judge(moments_of(movement.after_the_pose(), MOMENTS), case.sites, case.root)
+    judge = Judge(moments_of(movement.after_the_pose(), _MOMENTS), case.sites, case.root)
     search = Search(judge, case.starts, case.own_headings)
     yield from search.best_of([in_use or case.first_guess()])
     yield from search.run()
     yield from search.prefer(_deliberate(search.best, case))
-    return decide(search, case, in_use)
+    return _decide(search, case, in_use)
 
 
-def decide(search: Search, case: Case, in_use: Explanation | None = None) -> Conclusion:
+def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Conclusion:
     """Choose among the explanations that a search has tried."""
     judge, scores = search.judge, search.scores
     ranked = sorted(scores, key=lambda each: -scores[each])

@@ -8,7 +8,7 @@ from sparse_pose_ros.sensing.calibration.cases import Case
 from sparse_pose_ros.sensing.calibration.explanation import Explanation
 from sparse_pose_ros.sensing.calibration.judge import Judge, Work, finish
 from sparse_pose_ros.sensing.calibration.movement import Movement, moments_of
-from sparse_pose_ros.sensing.calibration.search import slips_of
+from sparse_pose_ros.sensing.calibration.variants import slips_of
 
 _MOMENTS = 64
 _WINDOW = 30.0  # Seconds of a recording that are compared with its opening at a time.

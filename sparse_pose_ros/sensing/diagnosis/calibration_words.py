@@ -4,7 +4,7 @@ from sparse_pose_ros.sensing.calibration.cases import Case
 from sparse_pose_ros.sensing.calibration.conclusion import Conclusion
 from sparse_pose_ros.sensing.calibration.explanation import Explanation, Mistake
 from sparse_pose_ros.sensing.calibration.jumps import Jump
-from sparse_pose_ros.sensing.calibration.search import LEAST_ANGLE
+from sparse_pose_ros.sensing.calibration.variants import LEAST_ANGLE
 
 WAYS_ON = (
     "Ways on: record again, starting with two still seconds in a T- or N-pose; name the time of such a pose with "

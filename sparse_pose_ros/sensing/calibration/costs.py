@@ -1,0 +1,48 @@
+"""The evidence that it takes to believe in each mistake. The figures were chosen on the train and val splits."""
+
+from sparse_pose_ros.body.skeleton import other_side
+from sparse_pose_ros.sensing.calibration.explanation import Explanation, Mistake
+from sparse_pose_ros.sensing.calibration.judge import Judge
+from sparse_pose_ros.sensing.calibration.plausibility import ARM, part_of
+
+HEADINGS = 7.0
+_EACH_HEADING = 1.6
+_SMALL_HEADINGS = 6.0  # More, if none is 45° off: magnetic headings are often some way apart.
+_FACING = 8.0
+_COMMON_FACINGS = {"pelvis": {180: 5.0, 90: 6.0}, "sternum": {180: 1.0, 90: 6.0}}
+_SIDES, _EXCHANGE = 4.0, 7.0
+_PALMS_FORWARD_IN_A_T_POSE, _TWIST = 3.0, 8.0
+_SLIP = 14.0
+_NO_POSE = 8.0
+
+
+def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float:
+    """Of its start and all its mistakes. Headings are free if the sensors are known to have their own."""
+    cost = explanation.start.cost + _exchanges(explanation) + _twists(explanation)
+    if explanation.start.mistake is Mistake.NO_POSE:
+        cost += _NO_POSE * judge.breadth()
+    if explanation.slip:
+        cost += _SLIP * judge.breadth(explanation.slip.site)
+    if explanation.facing:
+        cost += _COMMON_FACINGS[judge.root].get(abs(explanation.facing), _FACING) * judge.breadth(judge.root)
+    turned = [abs(degrees) for degrees in explanation.headings if degrees]
+    if turned and not own_headings:
+        cost += HEADINGS + _EACH_HEADING * len(turned) + _SMALL_HEADINGS * (max(turned) < 45)
+    return cost
+
+
+def _exchanges(explanation: Explanation) -> float:
+    """Swapping all of two arms' sensors is one mistake, and so is exchanging two parts on both sides."""
+    pairs = explanation.exchanged.items()
+    limbs = {site.endswith(ARM) for site, name in pairs if name == other_side(site)}
+    parts = {frozenset((part_of(site), part_of(name))) for site, name in pairs if name != other_side(site)}
+    return _SIDES * len(limbs) + _EXCHANGE * len(parts)
+
+
+def _twists(explanation: Explanation) -> float:
+    if not any(explanation.twists):
+        return 0.0
+    forearms = [
+        by for site, by in zip(explanation.sites, explanation.twists, strict=True) if "forearm" in site
+    ]
+    return _PALMS_FORWARD_IN_A_T_POSE if forearms == [-90, -90] and explanation.start.pose == "t" else _TWIST
