@@ -47,8 +47,11 @@ Clips = dict[str, Motion]
 
 
 def lost_sensors(estimator: Estimator, clips: Clips) -> Iterator[str]:
-    """Each limb or head sensor missing throughout: what the other limbs lose, and the lost one's coverage."""
-    takes = benchmark_takes(clips, estimator.needs, "worn")
+    """Each limb or head sensor missing throughout: what the other limbs lose, and the lost one's coverage.
+
+    Every third clip is used.
+    """
+    takes = benchmark_takes(dict(list(clips.items())[::3]), estimator.needs, "worn")
     whole = Errors.joined(list(measure(estimator, takes).values())).angle.mean(axis=0)
     joints = {sensor: [ESTIMATED_JOINTS.index(joint) for joint in limb] for sensor, limb in _LIMBS.items()}
     for sensor, own in joints.items():

@@ -52,10 +52,10 @@ def test_the_mirrored_features_are_those_of_the_mirrored_movement():
 
 
 @pytest.mark.parametrize("speed", [0.0, 3.0, 20.0])
-def test_smoothing_trails_a_steady_movement_by_under_half_a_frame(speed):
+def test_smoothing_does_not_trail_a_steady_movement(speed):
     smoother = Smoother()
     *_, last = (smoother(np.array(float(frame)), speed) for frame in range(300))
-    assert 0 < 299 - last < 0.5
+    assert last == pytest.approx(299, abs=0.01)
 
 
 def test_slow_movement_is_smoothed_more_firmly():

@@ -52,30 +52,23 @@ class AnySet:
         acceleration = (self._heading.correction @ acceleration[..., None])[..., 0]
         history = self._history.add(world_from_bone, acceleration, valid, has_acceleration)
 
-        body_rests, legs_rest = self._body_rest.resting, self._legs_rest.resting and valid[_LEGS].any()
-        inputs, speed = features(history, valid, has_acceleration), float(np.abs(history.turn).max()) * RATE
-        body = self._network.run(inputs, speed, hold_upper=body_rests, hold_lower=body_rests or legs_rest)
+        body_rests = self._body_rest.resting
+        legs_rest = body_rests or (self._legs_rest.resting and bool(valid[_LEGS].any()))
         self._body_rest.watch(world_from_bone)
         self._legs_rest.watch(world_from_bone.take(_PELVIS_AND_LEGS, 0))
+        inputs = features(history, valid, has_acceleration)
+        speed = float(np.abs(history.turn).max()) * RATE
+        body = self._network.run(inputs, speed, hold_upper=body_rests, hold_lower=legs_rest)
 
         world_from_root = world_from_bone[root]
         points = body.points @ world_from_root.T
         if self._correct_heading and not body_rests:
             self._heading.update(self._history.slowest_means, points.take(_JOINTS, 0), has_acceleration, root)
-        position, contacts = self._odometry.update(
-            points, body.travel, world_from_root, body_rests or legs_rest
-        )
+        position, contacts = self._odometry.update(points, body.travel, world_from_root, legs_rest)
 
         covariance = self._covariance_scale(body.covariance, valid, frame.doubted)
-        pelvis = world_from_root @ body.rotations[0]
-        pose = Pose(
-            frame.time,
-            body.rotations.take(_ESTIMATED, 0),
-            covariance.take(_ESTIMATED, 0),
-            pelvis,
-            position,
-            contacts,
-        )
+        usual = body.rotations.take(_ESTIMATED, 0), covariance.take(_ESTIMATED, 0)
+        pose = Pose(frame.time, *usual, world_from_root @ body.rotations[0], position, contacts)
         if extra_joints := extra_joints_for(sensors):
             rows = joint_indices(extra_joints)
             pose.extra_joints = extra_joints

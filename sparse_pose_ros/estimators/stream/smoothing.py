@@ -8,8 +8,6 @@ _HALFWAY = 3.0
 """rad/s of the quickest sensor at which it is midway between the two."""
 _CALMING = 0.05
 """The share per frame by which the speed that it goes by follows a body that slows down. It rises at once."""
-_LAG = 0.3
-"""Frames by which the result trails a steady movement."""
 
 
 class Smoother:
@@ -29,4 +27,4 @@ class Smoother:
         second = second + gain * (first - second)
         third = third + gain * (second - third)
         self._stages = first, second, third
-        return third + (3 - _LAG / delay) * (second - third)
+        return third + 3 * (second - third)  # Their difference is what one stage trails by.

@@ -27,7 +27,7 @@ _COLUMNS: dict[str, Callable[[Score], str]] = {
 }
 _GROWN = ("the six", "pelvis, forearms", "sternum, thighs, shanks")
 _EVERY = 8
-"""One more sensor is tried on every so manieth clip."""
+"""One more sensor is tried on one clip in so many."""
 
 
 def table_of_sets(estimator: Estimator, takes: list[list[Take]], recordings: Path) -> Iterator[str]:
