@@ -164,7 +164,7 @@ def test_the_shipped_weights_hold_their_figures_on_the_benchmark(data):
     takes = benchmark_takes(benchmark_clips(data / "motion" / "test"), NEEDS, "worn")
     errors = Errors.joined(list(measure(Stream(), takes).values()))
     summary = errors.summary()
-    assert summary["sip"] < 15.5 and summary["position"] < 6.8
+    assert summary["sip"] < 11.5 and summary["position"] < 6.8
     assert summary["jerk"] < 1.5 * summary["true_jerk"] and errors.lag() < 1 / 60
     assert 85 < summary["coverage"] < 95
 
@@ -172,4 +172,4 @@ def test_the_shipped_weights_hold_their_figures_on_the_benchmark(data):
 def test_upper_arms_and_thighs_follow_their_own_sensors_on_the_real_walk(data):
     setup = read_setup(EXAMPLES / "walk_17_sensors_with_references.yaml")
     recording = read_recording(data / "imu" / "walk_17_sensors", setup)
-    assert direction_errors(Stream(), recording, setup).mean() < 11.5
+    assert direction_errors(Stream(), recording, setup).mean() < 8.5
