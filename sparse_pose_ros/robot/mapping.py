@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.common.yaml_file import read_dataclass
+from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.robot.angles import HUMAN_ANGLES
 from sparse_pose_ros.robot.wearer import LIMB_JOINTS
 from sparse_pose_ros.validation import among, between
@@ -165,4 +165,6 @@ UNMAPPED = Mapping(max_velocity=20.0)
 
 def read_mapping(path: Path) -> Mapping:
     """Raises InputError for anything that is wrong with the file."""
+    if read_yaml(path) is None:
+        raise InputError(f"{path} is empty. To drive a robot with the defaults, leave the mapping out.")
     return read_dataclass(path, Mapping)

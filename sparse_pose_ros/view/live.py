@@ -171,7 +171,7 @@ class LiveView:
         self.refuse_swap("That is not one of the menu's estimators.")
 
     def _truth_for(self, pose: Pose | None) -> Pose | None:
-        if self._ghost_mode.value not in self._ghost_mode.options:
+        if self._ghost_mode.value not in (_OVER, _IN_PLACE, _HIDDEN):
             self._ghost_mode.value = _OVER
         self._ghost_mode.visible = True
         if self._ghost_mode.value == _HIDDEN:

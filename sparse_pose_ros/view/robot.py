@@ -48,12 +48,14 @@ class Robot:
                 self._links[link] = scene.add_frame(f"{_NAME}/link{len(self._links)}", show_axes=False)
             link_from_piece, geometry = graph.get(piece, link)
             mesh = self._model.scene.geometry[geometry].copy().apply_transform(link_from_piece)
-            visual = mesh.visual if hasattr(mesh.visual, "main_color") else mesh.visual.to_color()
+            paint = getattr(
+                mesh.visual, "material", mesh.visual
+            )  # A texture is not drawn, only its base colour.
             scene.add_mesh_simple(
                 f"{self._links[link].name}/part{index}",
                 mesh.vertices,
                 mesh.faces,
-                color=tuple(visual.main_color[:3].tolist()),
+                color=tuple(paint.main_color[:3].tolist()),
                 flat_shading=True,
                 receive_shadow=False,
             )

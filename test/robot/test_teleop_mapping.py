@@ -34,6 +34,7 @@ def test_topics_are_those_of_ros2_control(tmp_path, more, topic):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("# nothing\n", "is empty"),
         ("controllers: {}\n", "names no controller"),
         ("controllers: {arm: {type: forward_position}}\n", "has no joints"),
         (ARM + "  leg: {joints: [a, b]}\n", "follow angles or none do"),

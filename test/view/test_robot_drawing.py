@@ -2,8 +2,10 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from support.robots import robot_path
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.urdf.frames import TABLE_HEIGHT
 from sparse_pose_ros.view.robot import Robot
 from sparse_pose_ros.view.stage import Stage
 
@@ -37,6 +39,12 @@ def test_a_mesh_file_is_drawn(scene, tmp_path):
     (path := tmp_path / "tip.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 2 0\nf 1 2 3\n")
     Robot(scene, ARM.format(f'<mesh filename="file://{path}" scale="0.1 0.1 0.1"/>'))
     assert scene.get_handle_by_name("/robot/link0/part0").vertices.max() == pytest.approx(0.2)
+
+
+def test_collada_meshes_in_a_package_are_drawn_on_a_table(scene):
+    robot = Robot(scene, robot_path("ur5").read_text())
+    assert not robot.missing and scene.get_handle_by_name("/robot").position[2] == TABLE_HEIGHT
+    assert len(scene.get_handle_by_name("/robot/link0/part0").faces)
 
 
 @pytest.mark.parametrize(
