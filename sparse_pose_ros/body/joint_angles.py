@@ -173,12 +173,6 @@ def angle_covariance(angles: Array, covariance: Array, joint_names: JointNames =
     return jacobian @ covariance @ inverse(jacobian)
 
 
-def angles_and_jacobian(rotations: Array, joint_names: JointNames = ESTIMATED_JOINTS) -> tuple[Array, Array]:
-    """`angles_of` and their `angle_jacobian`."""
-    angles = angles_of(rotations, joint_names)
-    return angles, angle_jacobian(angles, joint_names)
-
-
 def angles_with_covariance(
     rotations: Array, covariance: Array, joint_names: JointNames = ESTIMATED_JOINTS
 ) -> tuple[Array, Array]:

@@ -18,17 +18,29 @@ def _stacked(rows: list[list[Array]]) -> Array:
     return np.ascontiguousarray(entries.transpose(*range(2, entries.ndim), 0, 1))
 
 
+def _product_table() -> Array:
+    """(16, 10) takes the products qᵢ qⱼ to the nine entries of |q|² R, and to |q|²."""
+    table = np.zeros((4, 4, 3, 3))
+    table[0, 0] = np.eye(3)  # w² I
+    for i, axis in enumerate(np.eye(3), start=1):
+        table[0, i] = 2 * np.cross(np.eye(3), axis)  # 2 w [v]×
+        for j, other in enumerate(np.eye(3), start=1):
+            table[i, j] = 2 * np.outer(axis, other) - (i == j) * np.eye(3)  # 2 v vᵀ - (v · v) I
+    return np.column_stack([table.reshape(16, 9), np.eye(4).ravel()]).astype(np.float32)
+
+
+_PRODUCT_TABLE = _product_table()
+
+
 def matrix_from_quaternion(quaternion: Array) -> Array:
-    """(..., 4) of any non-zero length to (..., 3, 3)."""
-    w, x, y, z = quaternion.transpose(-1, *range(quaternion.ndim - 1))
-    ww, xx, yy, zz = w * w, x * x, y * y, z * z
-    wx, wy, wz, xy, xz, yz = w * x, w * y, w * z, x * y, x * z, y * z
-    rows = [
-        [ww + xx - yy - zz, 2 * (xy - wz), 2 * (xz + wy)],
-        [2 * (xy + wz), ww - xx + yy - zz, 2 * (yz - wx)],
-        [2 * (xz - wy), 2 * (yz + wx), ww - xx - yy + zz],
-    ]
-    return _stacked(rows) / (ww + xx + yy + zz)[..., None, None]
+    """(..., 4) of any non-zero length to (..., 3, 3).
+
+    For q = (w, v), |q|² R = (w² - v · v) I + 2 v vᵀ + 2 w [v]×. That is linear in the products qᵢ qⱼ, so it is
+    done as one matrix product, which is several times quicker than entry by entry.
+    """
+    flat = quaternion.reshape(-1, 4)
+    scaled = (flat[:, :, None] * flat[:, None, :]).reshape(-1, 16) @ _PRODUCT_TABLE
+    return (scaled[:, :9] / scaled[:, 9:]).reshape(*quaternion.shape[:-1], 3, 3)
 
 
 def quaternion_from_matrix(matrix: Array) -> Array:

@@ -51,7 +51,9 @@ class SensorPipeline:
         channel = self.channels[sample.sensor]
         stamp = sample.time + self.setup.sensor(sample.sensor).time_offset
         time = self._common_time(sample.sensor, stamp, arrival)
-        for reading in channel.rows(replace(sample, time=time), arrival, self.needs):
+        if time != sample.time:
+            sample = replace(sample, time=time)
+        for reading in channel.rows(sample, arrival, self.needs):
             self._aligner.push(sample.sensor, *reading)
         if channel.sent_placeholder:
             channel.sent_placeholder = False

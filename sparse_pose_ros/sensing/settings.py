@@ -37,6 +37,9 @@ class SensorSettings:
     """Seconds to add to its stamps."""
 
 
+_STANDARD = SensorSettings()
+
+
 @dataclass(frozen=True)
 class CalibrationSettings:
     """How the wearer calibrates."""
@@ -70,4 +73,4 @@ class Setup:
 
     def sensor(self, name: str) -> SensorSettings:
         """A sensor's settings, which are REP-145's unless given."""
-        return self.sensors.get(name) or SensorSettings()
+        return self.sensors.get(name) or _STANDARD

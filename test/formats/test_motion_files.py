@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.smpl import GROWTH, write_smpl_model
 
-from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_and_jacobian, rotations_from_angles
+from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angles_of, rotations_from_angles
 from sparse_pose_ros.body.rotations import angle_between, inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED,
@@ -196,9 +196,7 @@ def test_real_dialects_give_a_person_upright_whose_hinges_bend_the_right_way(dat
     for file in files:
         motion = read_motion(file)
         local = matrix_from_rotvec(motion.poses)
-        angles = dict(
-            zip(ANGLE_NAMES, np.degrees(angles_and_jacobian(local[:, ESTIMATED])[0]).T, strict=True)
-        )
+        angles = dict(zip(ANGLE_NAMES, np.degrees(angles_of(local[:, ESTIMATED])).T, strict=True))
         for hinge in ("left_knee", "right_knee", "left_elbow", "right_elbow"):
             assert np.median(angles[f"{hinge}_flexion"]) > -10, (file, hinge)
             assert np.median(np.abs(angles[f"{hinge}_abduction"])) < 12, (file, hinge)

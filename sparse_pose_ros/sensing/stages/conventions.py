@@ -66,4 +66,10 @@ def standardise(readings: Readings, settings: SensorSettings) -> Readings:
             acceleration = rotate(sensor_from_world, acceleration)
         if settings.gravity == "removed":
             acceleration = acceleration + sensor_from_world @ UP
+    if (
+        orientation is readings.orientation
+        and acceleration is readings.acceleration
+        and rate is readings.angular_velocity
+    ):
+        return readings
     return replace(readings, orientation=orientation, acceleration=acceleration, angular_velocity=rate)

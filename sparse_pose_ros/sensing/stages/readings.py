@@ -91,8 +91,7 @@ class RowMaker:
             self.fusion = self.fusion or Fusion(warm_up_period(readings.time))
             readings = replace(readings, orientation=self.fusion.update(readings))
 
-        rows = np.empty((*np.shape(readings.time), len(BLANK)))
-        rows[:] = BLANK
+        rows = np.tile(BLANK, (len(readings.time), 1)) if isinstance(readings, Track) else BLANK.copy()
         quaternion, acceleration = readings.orientation, readings.acceleration
         if needs.calibrated and quaternion is not None:
             rows[..., QUATERNION] = quaternion / np.hypot.reduce(quaternion, axis=-1, keepdims=True)
