@@ -1,23 +1,30 @@
+import re
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support.papers import PLUGINS, SIX_SENSOR_PLUGINS, routine_part, take_for
+from support.takes import EXAMPLES
 
-from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS
+from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, PARENTS, rest_joints
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.estimators import load_estimator
+from sparse_pose_ros.estimators import Needs, load_estimator
 from sparse_pose_ros.estimators.model import SHIPPED
 from sparse_pose_ros.estimators.papers import windowed
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips
 from sparse_pose_ros.evaluation.corpus import Excerpt
-from sparse_pose_ros.evaluation.measures import compare
+from sparse_pose_ros.evaluation.measures import Errors, compare
 from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 from sparse_pose_ros.evaluation.wear import Take, lose_sensor
+from sparse_pose_ros.formats.recordings.reader import read_recording
+from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sources.simulation.motion import with_calibration
 from sparse_pose_ros.sources.simulation.source import simulate, worn_for
 from sparse_pose_ros.training.recipes.papers.spread import sampled_errors
@@ -136,6 +143,12 @@ def test_all_run_without_torch_and_ship_small():
     assert max((SHIPPED / f"{name}.npz").stat().st_size for name in PLUGINS) < 5e6
 
 
+def documented_sip(name):
+    """The plugin's online SIP error with worn sensors, as the manual states it."""
+    page = (Path(__file__).parents[2] / "docs" / "estimators.md").read_text(encoding="utf-8")
+    return float(re.search(rf"^\| `{name}` \| online \| \S+ / (\S+) ", page, re.MULTILINE)[1])
+
+
 @pytest.fixture(scope="module")
 def benchmark(data):
     return benchmark_clips(data / "motion" / "test")
@@ -146,6 +159,39 @@ def test_accuracy_and_coverage_on_a_sample_of_the_benchmark(name, benchmark):
     estimator = load_estimator(name)
     takes = list(paper_takes(benchmark, estimator.needs, "worn").values())
     summary = sampled_errors(estimator, takes, 1500).summary()
-    has_heading = estimator.needs.calibrated and name != "birae_tilt"
-    assert summary["sip"] < (21 if has_heading else 27)
+    assert summary["sip"] == pytest.approx(documented_sip(name), abs=1.5)
     assert 80 < summary["coverage"] < 96
+
+
+@pytest.mark.parametrize("name", [name for name in PLUGINS if name != "tcn_kinematic"])
+def test_offline_is_no_worse_than_online(name, benchmark):
+    estimator = load_estimator(name)
+    clips = {
+        key: replace(clip, poses=clip.poses[:180], trans=clip.trans[:180])
+        for key, clip in list(benchmark.items())[::10]
+    }
+    takes = paper_takes(clips, estimator.needs, "worn").values()
+    online, offline = (
+        Errors.joined([compare(mode(take.frames), take) for take in takes]).summary()
+        for mode in (estimator.slide, estimator.run)
+    )
+    assert offline["sip"] < online["sip"] + 0.25  # Half a minute of motion cannot tell closer ones apart.
+    assert offline["jerk"] < online["jerk"]
+    assert offline["coverage"] > online["coverage"] - 0.5
+
+
+def test_dip_does_not_shake_on_real_sensors(data):
+    """The truth is the same walk with sensors on upper arms and thighs too, and a stiff spine."""
+    setup = read_setup(EXAMPLES / "walk_17_sensors_with_references.yaml")
+    recording = read_recording(data / "imu" / "walk_17_sensors", setup)
+    ten = frames_of(recording, Needs(tuple(recording.tracks)), setup)
+    bones = np.tile(np.eye(3), (len(ten), len(PARENTS), 1, 1))
+    measured = {SITES[sensor].joint: ten.orientation[:, index] for index, sensor in enumerate(ten.sensors)}
+    for joint, parent in enumerate(PARENTS[1:], start=1):
+        bones[:, joint] = measured.get(joint, bones[:, parent])
+    take = Take(frames_of(recording, Needs(), setup), bones, None, rest_joints())
+    filtered, raw = (
+        compare(load_estimator(spec).slide(take.frames), take) for spec in ("dip", "dip,smoothing=0")
+    )
+    walking = slice(300, None)
+    assert filtered.jerk[walking].mean() < 3 * filtered.true_jerk[walking].mean() < raw.jerk[walking].mean()

@@ -6,14 +6,13 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import about_axis, matrix_from_quaternion
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.estimators.papers.decoding import nearest_rotation
 from sparse_pose_ros.evaluation.benchmark import clip_rng
 from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.evaluation.paper_conditions import camera_noise
 from sparse_pose_ros.evaluation.real.pairing import Pair, Timing, pair_up
 from sparse_pose_ros.formats.data_sets.capture import Capture, on_bone, without_blanks
 from sparse_pose_ros.formats.motion import Reference
-from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.calibration.known_bones import fit_mountings, on_the_bones
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Keypoints, Recording, Track
@@ -22,7 +21,6 @@ from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.stages.conventions import standardise
 from sparse_pose_ros.sensing.synthesis import small_turn
 
-_HEADINGS = about_axis(2, np.radians(np.arange(0, 360, 0.5)))
 _FITTED_FRAMES = 2000
 
 
@@ -45,21 +43,17 @@ def pair_capture(name: str, capture: Capture, needs: Needs, account: str) -> Pai
             Keypoints(start + time, seen) for time, seen in zip(times, points, strict=True)
         ]
         account += "; keypoints synthesised from the reference"
-    on_bones = Calibration({sensor: np.eye(3) for sensor in tracks}, dict.fromkeys(tracks, 0.0))
     try:
-        prepared = prepare(recording, needs, Setup(), on_bones)
+        prepared = prepare(recording, needs, Setup(), on_the_bones(list(tracks)))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     return pair_up(name, prepared, needs, reference, Timing(start, account))
 
 
 def fitted_capture(recording: Recording, reference: Reference, setup: Setup) -> Capture:
-    """Calibrate sensors by a reference on their clock: a mounting for each, and one heading for all.
-
-    Together they minimise Σ ‖heading · world_from_sensor · mounting − world_from_bone‖² over the recording.
-    """
+    """Calibrate sensors by a reference on their clock: a mounting for each, and one heading for all."""
     assert reference.stamps is not None
-    tracks, products = {}, []
+    tracks, pairs = {}, []
     for sensor, given in recording.tracks.items():
         if given.orientation is None:
             continue
@@ -68,20 +62,14 @@ def fitted_capture(recording: Recording, reference: Reference, setup: Setup) -> 
         some = np.flatnonzero((track.time >= reference.stamps[0]) & (track.time <= reference.stamps[-1]))
         if len(some := some[:: len(some) // _FITTED_FRAMES + 1]) > 1:
             bones = reference.motion.at(track.time[some] - reference.stamps[0])[0][:, SITES[sensor].joint]
-            outer = np.einsum("tai,tbj->abij", matrix_from_quaternion(track.orientation[some]), bones)
             tracks[sensor] = track
-            products.append(np.einsum("hba,abij->hij", _HEADINGS, outer))  # Σ (heading · sensor)ᵀ · bone
+            pairs.append((matrix_from_quaternion(track.orientation[some]), bones))
     if not tracks:
         raise InputError("No sensor gives an orientation during the reference motion.")
-    mountings = nearest_rotation(np.array(products))
-    best = np.einsum("shij,shij->h", mountings, np.array(products)).argmax()
-    return Capture(
-        {
-            sensor: on_bone(track, mounting[best], _HEADINGS[best])
-            for (sensor, track), mounting in zip(tracks.items(), mountings, strict=True)
-        },
-        reference,
-    )
+    mountings, heading = fit_mountings(pairs)
+    for sensor, mounting in zip(tracks, mountings, strict=True):
+        tracks[sensor] = on_bone(tracks[sensor], mounting, about_axis(2, heading))
+    return Capture(tracks, reference)
 
 
 def _with_gyroscope(track: Track) -> Track:

@@ -87,7 +87,7 @@ def read_pair(
         capture = fitted_capture(recording, reference, setup)
         return pair_capture(name, capture, needs, "paired by stamps, and calibrated by MVN's solved body")
     try:
-        prepared = prepare(recording, needs, setup)
+        prepared = prepare(recording, needs, setup, mend_settings=True)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     if offset is None:

@@ -48,7 +48,7 @@ def accuracy(name: str, clips: Clips) -> Iterator[Row]:
 
 
 def cost(name: str, clips: Clips) -> Iterator[Row]:
-    """Rate, look-ahead, size, and the median time of a step on one thread."""
+    """Rate, look-ahead, size, training budget, and the median time of a step on one thread."""
     estimator = load_estimator(name)
     needs = estimator.needs
     longest = max(clips, key=lambda clip: clips[clip].duration)
@@ -59,13 +59,14 @@ def cost(name: str, clips: Clips) -> Iterator[Row]:
         frame, started = frames[index], time.perf_counter()
         estimator.step(frame)
         seconds.append(time.perf_counter() - started)
-    parameters = open_model(name).parameters if (SHIPPED / f"{name}.npz").exists() else 0
+    model = open_model(name) if (SHIPPED / f"{name}.npz").exists() else None
     yield {
         "plugin": f"`{name}`",
         "rate, Hz": f"{needs.rate:g}",
         "look-ahead, frames": str(needs.look_ahead),
         "look-ahead, ms": f"{1000 * needs.look_ahead / needs.rate:.0f}",
-        "parameters": f"{parameters:,}",
+        "parameters": f"{model.parameters if model else 0:,}",
+        "training steps": f"{model.config['training']['steps'] if model else 0:,}",
         "time per frame, ms": f"{1000 * np.median(seconds):.2f}",
     }
 
