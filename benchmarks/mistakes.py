@@ -149,38 +149,32 @@ def outcomes(take: Take, mistakes: list[str]) -> tuple[bool, float, dict[str, st
     for name in mistakes:
         rng = np.random.default_rng(zlib.crc32(f"{take.name} {name}".encode()))
         frames, words = estimate(MISTAKES[name].make(Sound(take.recording, calibration, take.pose_end, rng)))
-        worse = (
-            np.inf
-            if frames is None
-            else 0
-            if are_alike(frames, clean, take)
-            else sip_error(frames, take) - error
-        )
-        ends[name] = (
-            "right" if worse <= 2 else "named" if re.search(MISTAKES[name].cause, words) else "missed"
-        )
-        if ends[name] == "missed":
-            print(f"{take.name} ({take.pose}), {name}: {worse:.1f}° worse. {words}", file=sys.stderr)
-        ends[name] += " and said" * bool(re.search(MISTAKES[name].cause, words))
+        if frames is not None and are_alike(frames, clean, take):
+            ends[name] = "undone"
+        elif re.search(MISTAKES[name].cause, words):
+            ends[name] = "named"
+        else:
+            worse = np.inf if frames is None else sip_error(frames, take) - error
+            ends[name] = "within 2°" if worse <= 2 else "missed"
+            if worse > 2:
+                print(f"{take.name} ({take.pose}), {name}: {worse:.1f}° worse. {words}", file=sys.stderr)
     return bool(said), cost, ends
 
 
 def table(takes: list[Take], mistakes: list[str]) -> str:
     warned, costs, ends = zip(*(outcomes(take, mistakes) for take in takes), strict=True)
-    lines = [
-        "| mistake | within 2° | else named | neither | cause named in all | the real walk |",
-        "|---" * 6 + "|",
-    ]
+    lines = ["| mistake | undone | else named | else within 2° | missed | the real walk |", "|---" * 6 + "|"]
     for name in mistakes:
-        counts = Counter(end[name].split()[0] for end in ends)
-        walk = {"right": "within 2°", "named": "named", "missed": "neither"}[ends[-1][name].split()[0]]
-        said = sum(end[name].endswith("said") for end in ends)
-        lines.append(
-            f"| {name} | {counts['right']} | {counts['named']} | {counts['missed']} | {said} | {walk} |"
-        )
-    passed = np.mean([not end[name].startswith("missed") for end in ends for name in mistakes])
+        counts = Counter(end[name] for end in ends)
+        cells = [
+            name,
+            *(str(counts[end]) for end in ("undone", "named", "within 2°", "missed")),
+            ends[-1][name],
+        ]
+        lines.append(f"| {' | '.join(cells)} |")
+    passed = np.mean([end[name] != "missed" for end in ends for name in mistakes])
     lines.append(
-        f"\nOf all tries, {100 * passed:.1f} % end within 2° or named. Of the {len(takes)} sound takes, {sum(warned)} "
+        f"\nOf all tries, {100 * passed:.1f} % are not missed. Of the {len(takes)} sound takes, {sum(warned)} "
         f"draw a warning, and\ntesting the calibration costs none of them more than {max(costs):.1f}°.\n"
     )
     return "\n".join(lines)

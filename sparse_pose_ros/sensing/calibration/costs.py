@@ -1,13 +1,15 @@
-"""The evidence that it takes to believe in each mistake. The figures were chosen on the train and val splits."""
+"""The evidence that it takes to believe in each mistake. Its unit is that of `Judge.total`."""
 
 from sparse_pose_ros.body.skeleton import other_side
 from sparse_pose_ros.sensing.calibration.explanation import Explanation, Mistake
 from sparse_pose_ros.sensing.calibration.judge import Judge
 from sparse_pose_ros.sensing.calibration.plausibility import ARM, part_of
 
-HEADINGS = 7.0
+HEADINGS = 8.0
 _EACH_HEADING = 1.6
-_SMALL_HEADINGS = 6.0  # More, if none is 45° off: magnetic headings are often some way apart.
+# More, unless a sensor that moves is 45° off. Magnetic headings are often some way apart, and the heading of a
+# sensor that hardly moves shows only in its sway, which is easily misread.
+_SMALL_HEADINGS = 10.0
 _FACING = 8.0
 _COMMON_FACINGS = {"pelvis": {180: 5.0, 90: 6.0}, "sternum": {180: 1.0, 90: 6.0}}
 _SIDES, _EXCHANGE = 4.0, 7.0
@@ -25,9 +27,13 @@ def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float
         cost += _SLIP * judge.breadth(explanation.slip.site)
     if explanation.facing:
         cost += _COMMON_FACINGS[judge.root].get(abs(explanation.facing), _FACING) * judge.breadth(judge.root)
-    turned = [abs(degrees) for degrees in explanation.headings if degrees]
+    turned = [
+        (source, by) for source, by in zip(explanation.sources, explanation.headings, strict=True) if by
+    ]
     if turned and not own_headings:
-        cost += HEADINGS + _EACH_HEADING * len(turned) + _SMALL_HEADINGS * (max(turned) < 45)
+        shown = judge.show_their_heading(explanation.start)
+        large = any(abs(by) >= 45 and shown[source] for source, by in turned)
+        cost += HEADINGS + _EACH_HEADING * len(turned) + _SMALL_HEADINGS * (not large)
     return cost
 
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.sensing.calibration.explanation import Explanation, Placement, solve
+from sparse_pose_ros.sensing.calibration.explanation import Explanation, Placement, Start, solve
 from sparse_pose_ros.sensing.calibration.movement import Moments
 from sparse_pose_ros.sensing.calibration.plausibility import Link, links_of, place, plausibility
 
@@ -15,6 +15,7 @@ Work = Generator[None, None, Result]
 """A computation that pauses every millisecond or two, so that a live caller can spread it over frames."""
 
 _SLICE = 800  # Moments judged between pauses.
+_SWAY_TILT, _SWAY_SPEED = np.radians(15), 0.05  # The speed in m/s.
 _TEMPER = 6.0
 _OVERHEAD = 150  # What a call to numpy costs, in the same unit.
 _LEAST_HEARD = 0.5  # Below this share of moments, a link's evidence shrinks with the share.
@@ -79,6 +80,13 @@ class Judge:
         if site is None:
             return max(len(self.links) / 9, 1.0)
         return max(sum(site in link[:2] for link in self.links) / (5 if site == self.root else 3), 1.0)
+
+    def show_their_heading(self, start: Start) -> Array:
+        """(S,) whether each sensor tilts from its stance, or travels, by more than a standing wearer sways."""
+        vectors = self.moments.vectors
+        cosine = np.einsum("sa,san->sn", start.stance[:, 2], vectors[:, 2, :3])
+        speed = np.linalg.norm(vectors[:, :2, 5], axis=1)  # Level, in the slower band.
+        return (np.arccos(cosine.clip(-1, 1)).mean(axis=1) > _SWAY_TILT) | (speed.mean(axis=1) > _SWAY_SPEED)
 
     def by_moment(self, explanation: Explanation) -> Array:
         """(N,) what each moment says of a weighed explanation."""

@@ -8,7 +8,7 @@ from sparse_pose_ros.body.rotations import Array, inverse, matrix_from_quaternio
 from sparse_pose_ros.sensing.stages.alignment import Aligned
 from sparse_pose_ros.sensing.stages.readings import QUATERNION
 
-_LEAST = np.radians(15)
+_LEAST = np.radians(17)
 _LONGEST = 0.05  # Seconds that a jump may take. A slow sensor's is spread over several ticks.
 _CONTEXT = 6  # Steps to either side, in which the sensor must turn smoothly: soft tissue rings.
 _ROUGHEST = np.radians(6)  # By how much those steps may differ from one to the next, for a jump of one step.
