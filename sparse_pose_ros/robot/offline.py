@@ -45,9 +45,7 @@ def follow(driver: Driver, poses: Poses) -> Iterator[Wearer]:
         if index == 0:
             _settle(driver)
         elif dt > 0:
-            span = min(dt, CONTINUITY_LIMIT)
-            for _ in range(steps := int(np.ceil(span / LONGEST_STEP))):
-                driver.step(span / steps, hold=dt > CONTINUITY_LIMIT)
+            driver.step(min(dt, CONTINUITY_LIMIT), hold=dt > CONTINUITY_LIMIT)
         yield wearer
 
 

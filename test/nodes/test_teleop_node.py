@@ -274,28 +274,35 @@ def test_it_holds_on_a_doubt_and_a_lost_sensor_and_ramps_into_a_new_epoch(graph)
     wait_for_elbows(graph, states, -0.6, -0.5)
 
 
-def test_a_simulated_humanoid_follows_the_demo_with_its_upper_body_and_a_reference_has_the_legs(graph):
+def test_a_simulated_humanoid_follows_with_its_upper_body_and_a_reference_has_the_legs(graph):
     robot_path("g1")
+    operator = Operator(graph.node)
+    operator.next = 1, {"right_elbow_flexion": 2.2, "left_knee_flexion": 1.0}
     states = graph.collect(JointState, "robot/joint_states")
-    human = graph.collect(JointState, "joint_states")
     reference = graph.collect(JointState, "reference/joint_states")
     bases = graph.collect(PoseStamped, "reference/base_pose")
-    demo = graph.launch("demo", teleop=True, robot="g1", composed=True)
-    graph.wait(
-        lambda: graph.latest_statuses().get("/teleop") == "Disengaged", "the URDF to be read", timeout=120
-    )
-    assert "left_arm: [robot/left_shoulder_roll_link" in graph.output(demo) and not reference
+    graph.start("example_robot", namespace="robot", robot="g1")
+    teleop = graph.start("teleop", robot="g1")
+    graph.wait_for_status("teleop", "Disengaged")
+    graph.wait(lambda: "left_arm: [robot/left_shoulder_roll_link" in graph.output(teleop), "what was found")
+    assert not reference
     engage(graph)
-
-    def bent_alike():
-        """The G1's elbow is square at zero."""
-        bend = position(human[-1], "right_elbow_flexion")
-        return bend > 1.7 and abs(np.pi / 2 - position(states[-1], "right_elbow_joint") - bend) < 0.4
-
-    graph.wait(lambda: human and bent_alike(), "the arm to follow", timeout=90)
-    graph.wait(lambda: reference and position(reference[-1], "left_knee_joint") > 0.8, "a squat", timeout=90)
+    graph.wait(lambda: states and position(states[-1], "right_elbow_joint") < -0.5, "the arm to follow")
+    graph.wait(lambda: reference and position(reference[-1], "left_knee_joint") > 0.8, "the knee to bend")
     assert max(abs(position(state, "left_knee_joint")) for state in states) < 0.1
-    assert len(reference[-1].name) == 29 and 0.75 < max(base.pose.position.z for base in bases) < 0.85
+    assert len(reference[-1].name) == 29 and 0.75 < bases[-1].pose.position.z < 0.85
+
+
+def test_the_demo_starts_a_named_robot_that_can_be_engaged(graph):
+    robot_path("ur5")
+    commands = graph.collect(JointTrajectory, "robot/joint_trajectory_controller/joint_trajectory")
+    graph.launch("demo", robot="ur5", composed=True)
+    engage(graph)
+    graph.wait(
+        lambda: commands and commands[-1].points[-1].positions != commands[0].points[-1].positions,
+        "the arm to move",
+    )
+    assert commands[0].joint_names[0] == "shoulder_pan_joint"
 
 
 def test_a_robot_that_cannot_be_read_ends_the_demo_with_the_cause(graph, tmp_path):

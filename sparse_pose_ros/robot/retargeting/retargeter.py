@@ -1,5 +1,6 @@
 """Inverse kinematics over time: each step goes as far toward the wearer's pose as limits and clearances allow."""
 
+import math
 from collections import abc
 
 import numpy as np
@@ -104,25 +105,9 @@ class Retargeter:
         self._gate.observe(wearer, continues)
 
     def step(self, dt: float, hold: bool = False, measured: abc.Mapping[str, float] | None = None) -> None:
-        if dt < _SHORTEST_STEP:
-            return
-        starting = self._gate.progress == 0
-        held = self._gate.advance(dt, hold)
-        lower, upper = step_bounds(
-            self._room(measured), self._velocity, self._max_velocity, self._mapping.acceleration, dt
-        )
-        braking = np.clip(self._braking(dt), lower, upper)
-        step = braking
-        if not held.all():
-            fixed = held[self._limb_of_joint]
-            solution = self._solve(
-                starting, np.where(fixed, braking, lower), np.where(fixed, braking, upper), dt
-            )
-            self.failures += solution is None
-            step = braking if solution is None else solution
-        self._caution *= np.where(step * self._velocity < 0, _ON_REVERSAL, _OTHERWISE)
-        self._velocity, self._caution = step / dt, self._caution.clip(_LEAST_CAUTION, _MOST_CAUTION)
-        self.posture[self._driven] = np.clip(self.posture[self._driven] + step, self._lower, self._upper)
+        if dt >= _SHORTEST_STEP:
+            for _ in range(steps := math.ceil(dt / LONGEST_STEP)):
+                self._short_step(dt / steps, hold, measured)
 
     def ramping(self) -> bool:
         return bool((self._gate.progress < 1)[~self._gate.idle].any())
@@ -142,6 +127,25 @@ class Retargeter:
             Limit(max(lower, low), min(upper, high), velocity).slowed_to(self._mapping.max_velocity)
             for (lower, upper, velocity), (low, high) in zip(limits, narrowed, strict=True)
         ]
+
+    def _short_step(self, dt: float, hold: bool, measured: abc.Mapping[str, float] | None) -> None:
+        starting = self._gate.progress == 0
+        held = self._gate.advance(dt, hold)
+        lower, upper = step_bounds(
+            self._room(measured), self._velocity, self._max_velocity, self._mapping.acceleration, dt
+        )
+        braking = np.clip(self._braking(dt), lower, upper)
+        step = braking
+        if not held.all():
+            fixed = held[self._limb_of_joint]
+            solution = self._solve(
+                starting, np.where(fixed, braking, lower), np.where(fixed, braking, upper), dt
+            )
+            self.failures += solution is None
+            step = braking if solution is None else solution
+        self._caution *= np.where(step * self._velocity < 0, _ON_REVERSAL, _OTHERWISE)
+        self._velocity, self._caution = step / dt, self._caution.clip(_LEAST_CAUTION, _MOST_CAUTION)
+        self.posture[self._driven] = np.clip(self.posture[self._driven] + step, self._lower, self._upper)
 
     def _room(self, measured: abc.Mapping[str, float] | None) -> tuple[Array, Array]:
         """How far down and up each driven joint may go. Joints that others command are put where they are."""
