@@ -154,9 +154,10 @@ def _summary(estimator: Estimator, takes: Iterable[Take], *, offline: bool) -> d
 
 
 def _sampled_summary(estimator: Estimator, takes: Iterable[Take]) -> dict[str, float]:
-    """Online, at every tenth frame: enough for mean errors, and useless for jerk."""
+    """SIP, angle and position error, online, at every tenth frame."""
     assert isinstance(estimator, Windowed)
-    return Errors.joined([compare(estimator.slide(take.frames, _STRIDE), take) for take in takes]).summary()
+    errors = Errors.joined([compare(estimator.slide(take.frames, _STRIDE), take) for take in takes])
+    return {"sip": errors.sip.mean(), "angle": errors.angle.mean(), "position": errors.position.mean() * 100}
 
 
 def _sip_and_angle(estimator: Estimator, takes: Iterable[Take]) -> str:

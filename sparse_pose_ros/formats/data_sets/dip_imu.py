@@ -50,7 +50,7 @@ def read_dip_pickle(path: Path) -> Capture:
             tracks[sensor] = Track(time[kept], orientation, force)
 
     pelvis = SENSOR_ORDERS[count].index("pelvis")
-    posed = np.isfinite(poses[:length]).all(axis=(1, 2))
+    posed = np.asarray(np.isfinite(poses[:length]).all(axis=(1, 2)))
     if "pelvis" not in tracks or posed.sum() < 2:
         raise InputError(f"{path} holds nothing but NaN for its pelvis sensor or for its poses.")
     frames = np.arange(np.flatnonzero(posed)[0], length)
