@@ -117,12 +117,13 @@ def sip_error(frames: Frames, take: Take) -> float:
 
 
 def are_alike(one: Frames, other: Frames, take: Take) -> bool:
-    """Whether the estimator would get the same input, so that it need not be run."""
+    """Whether the estimator would get the same input to within 1°, so that it need not be run."""
     one, other = after_pose(one, take), after_pose(other, take)
-    return one.orientation.shape == other.orientation.shape and all(
-        np.abs(getattr(one, name) - getattr(other, name)).max() < 0.01
-        for name in ("orientation", "acceleration")
-    )
+    if one.orientation.shape != other.orientation.shape:
+        return False
+    apart = np.linalg.norm(one.acceleration - other.acceleration, axis=-1)
+    same_acceleration = (apart < 0.05 + 0.03 * np.linalg.norm(other.acceleration, axis=-1)).all()
+    return same_acceleration and np.degrees(angle_between(one.orientation, other.orientation)).max() < 1
 
 
 def estimate(recording: Recording) -> tuple[Frames | None, str]:
