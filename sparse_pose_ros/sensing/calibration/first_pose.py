@@ -38,7 +38,8 @@ def _spans(time: Array, at: float | None) -> list[tuple[float, float]]:
     """Where to look, in order: a stretch that is centred on the time is best, but one that is near will do."""
     if at is None:
         return [(-math.inf, math.inf)]
-    if not 0 <= at <= (duration := time[-1] - time[0]):
+    duration = time[-1] - time[0]
+    if not 0 <= at <= duration:
         raise InputError(
             f"The calibration time {at:g} s is outside the recording, which lasts {duration:.1f} s."
         )
