@@ -75,7 +75,9 @@ def test_hands_that_would_go_through_the_body_stop_short_of_it():
 
 
 def test_an_arm_that_is_wound_against_its_limits_unwinds():
-    driver, forward = driver_of("g1"), wearer(left_shoulder_swing=1.2, left_elbow_flexion=1.0)
+    driver = driver_of("g1")
+    # The other arm is raised too: hanging, it could come to rest before the hip or behind it.
+    forward = wearer(left_shoulder_swing=1.2, left_elbow_flexion=1.0, right_shoulder_swing=1.2)
     shoulder = [driver.names.index(f"left_shoulder_{axis}_joint") for axis in ("pitch", "roll", "yaw")]
     natural = drive(driver, [forward] * 40)[-1]
     wound = driver.command
