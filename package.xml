@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>sparse_pose_ros</name>
-  <version>0.1.0</version>
-  <description>Full-body pose with uncertainty from six body-worn IMUs.</description>
+  <version>0.2.0</version>
+  <description>Full-body pose with uncertainty from a few body-worn IMUs.</description>
   <maintainer email="maintainers@sparse-pose-ros.example">The sparse_pose_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
