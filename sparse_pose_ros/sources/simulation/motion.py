@@ -59,6 +59,10 @@ def _frame(motion: Motion, index: int) -> Posture:
 def _mix(start: Posture, end: Posture, share: Array) -> Posture:
     """The frames (N, ...) that lie `share` (N,) of the way from `start` to `end`."""
     turn = rotvec_from_matrix(inverse(start[0]) @ end[0])
+    if turn.ndim == 3:  # A moving start can pass half a turn from the end, where the short way changes sides.
+        jumps = np.linalg.norm(np.diff(turn, axis=0, prepend=turn[:1]), axis=-1) > np.pi
+        long_way = jumps.cumsum(axis=0) % 2 == 1
+        turn[long_way] *= 1 - 2 * np.pi / np.linalg.norm(turn[long_way], axis=-1, keepdims=True)
     rotations = start[0] @ matrix_from_rotvec(share[:, None, None] * turn)
     return rotations, start[1] + share[:, None] * (end[1] - start[1])
 
