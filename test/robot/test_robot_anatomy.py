@@ -41,7 +41,8 @@ def test_humanoids_are_understood_and_reach_forward(name, elbow, knee, head):
         [head] if head else []
     )
     driver = Retargeter(plan, replace(UNMAPPED, ramp_time=0.1), legs=False)
-    reaching = wearer(left_shoulder_swing=0.7, left_elbow_flexion=0.9)
+    # Abducted, since with the arm at its side the collision margin keeps the stout iCub 6° away.
+    reaching = wearer(left_shoulder_swing=0.7, left_shoulder_abduction=0.3, left_elbow_flexion=0.9)
     plan.robot.place(drive(driver, [reaching] * 60)[-1])
     _, elbow, wrist = (
         plan.robot.where(*point) for point in limb_points(plan.robot, plan.anatomy["left_arm"])
