@@ -47,6 +47,7 @@ class Workers:
         buffer = bytearray(data if self.leads else int(size))
         tensor = torch.frombuffer(buffer, dtype=torch.uint8).to(self.device)
         distributed.broadcast(tensor, 0)
+        distributed.barrier()  # A worker that exits while the backend's thread still holds the tensor is aborted.
         return tensor.cpu().numpy().tobytes()
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.skeleton import ESTIMATED, extra_joints_for, joint_indices
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.estimators.stream.covariance import CovarianceScale
+from sparse_pose_ros.estimators.stream.covariance import CovarianceScale, widened_where_lost
 from sparse_pose_ros.estimators.stream.features import PELVIS, STERNUM, by_site, features
 from sparse_pose_ros.estimators.stream.heading import HeadingCorrector
 from sparse_pose_ros.estimators.stream.history import GAINS, RATE, SENSORS, LiveHistory
@@ -67,6 +67,8 @@ class AnySet:
         position, contacts = self._odometry.update(points, body.travel, world_from_root, legs_rest)
 
         covariance = self._covariance_scale(body.covariance, valid, frame.doubted)
+        if not frame.valid.all():
+            covariance = widened_where_lost(covariance, np.isin(SENSORS, sensors) & ~valid)
         usual = body.rotations.take(_ESTIMATED, 0), covariance.take(_ESTIMATED, 0)
         pose = Pose(frame.time, *usual, world_from_root @ body.rotations[0], position, contacts)
         if extra_joints := extra_joints_for(sensors):

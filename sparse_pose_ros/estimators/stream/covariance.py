@@ -5,19 +5,29 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import JOINTS, PARENTS
 from sparse_pose_ros.estimators.stream.history import SENSORS
-from sparse_pose_ros.sensing.sites import SITES
+from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES
 
 DOUBTED_COVARIANCE = np.radians(25) ** 2 * np.eye(3)
 """Added to every joint's while the wearer's movement contradicts the calibration."""
+LOST_COVARIANCE = np.radians(25) ** 2 * np.eye(3)
+"""Added at the joints of a limb's or the head's sensor that is worn but lost. The network guesses a bone without
+a sensor from how people mostly move, and a robot must not take that guess for the limb that it was following."""
 
 _AT_JOINT = np.array(
     [[SITES[sensor].joint in pair for pair in enumerate(PARENTS)] for sensor in SENSORS], dtype=int
 )
 
+_OFF_TRUNK = ~np.isin(SENSORS, ROOT_SENSORS)
+
 
 def sensors_at_joints(valid: Array) -> Array:
     """(..., 24) how many of each joint's two bones have a sensor that is `valid` (..., 17): 0, 1 or 2."""
     return valid @ _AT_JOINT
+
+
+def widened_where_lost(covariance: Array, lost: Array) -> Array:
+    """The joints' covariances (24, 3, 3) with LOST_COVARIANCE at the sensors that are `lost` (17,)."""
+    return covariance + (sensors_at_joints(lost & _OFF_TRUNK) > 0)[:, None, None] * LOST_COVARIANCE
 
 
 class CovarianceScale:

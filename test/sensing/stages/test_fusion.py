@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.io import loadmat
-from support.takes import degrees_apart, demo
+from support.takes import changed, degrees_apart, demo
 from vqf import VQF
 
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
@@ -50,8 +50,8 @@ def test_raw_sensors_give_nearly_the_frames_of_fused_ones():
     assert degrees_apart(found.orientation[120:], expected.orientation[120:]).mean() < 3
 
 
-def test_raw_sensors_without_a_magnetometer_are_told_to_use_two_poses(caplog):
-    recording = demo(orientation=False)
-    recording.tracks["head"] = replace(recording.tracks["head"], magnetic_field=None)
-    frames_of(recording, Needs(), Setup())
-    assert "head has neither orientation nor magnetometer" in caplog.text
+def test_raw_sensors_without_a_magnetometer_get_their_headings_from_the_movement():
+    recording = demo(30, orientation=False)
+    bare = changed(recording, lambda track: replace(track, magnetic_field=None))
+    expected, found = (frames_of(each, Needs(), Setup()).orientation for each in (recording, bare))
+    assert degrees_apart(found, expected).mean() < 6
