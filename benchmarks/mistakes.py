@@ -175,8 +175,9 @@ def table(takes: list[Take], mistakes: list[str]) -> str:
         lines.append(f"| {' | '.join(cells)} |")
     passed = np.mean([end[name] != "missed" for end in ends for name in mistakes])
     lines.append(
-        f"\nOf all tries, {100 * passed:.1f} % are not missed. Of the {len(takes)} sound takes, {sum(warned)} "
-        f"draw a warning, and\ntesting the calibration costs none of them more than {max(costs):.1f}°.\n"
+        f"\nOf all tries, {100 * passed:.1f} % are not missed. Of the {len(takes)} sound takes, "
+        f"a warning goes to {sum(warned)}, and\n"
+        f"testing the calibration costs none of them more than {max(costs):.1f}°.\n"
     )
     return "\n".join(lines)
 
