@@ -24,6 +24,7 @@ from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor
 from sparse_pose_ros.sensing.frame import Frame, Needs
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.samples import Sample
+from sparse_pose_ros.sensing.stages.channel import SILENT
 
 _ESTIMATOR_WAIT = 10.0
 """Seconds for which a recording is held back, so that the estimator misses none of it."""
@@ -52,6 +53,7 @@ class Calibrator(BaseNode):
         self._started = time.monotonic()
         self._roots: tuple[str, ...] = ()
         self._subscribed = False
+        self._taken_at = self._waited = 0.0  # Of the latest sample.
         self._problem = ""
         if needs:
             self.configure(needs)
@@ -60,9 +62,10 @@ class Calibrator(BaseNode):
 
     def take(self, sample: Sample, stamp: Time, since: float) -> None:
         """Process a sample that has been waiting since `since`, on the clock of `time.time()`."""
+        self._taken_at, self._waited = time.monotonic(), max(time.time() - since, 0)
         if sample.sensor in self._roots:
             self._stamps.remember(sample.time, stamp)
-        self._publish(self._pipeline.push(sample, self.now() - max(time.time() - since, 0)), since)
+        self._publish(self._pipeline.push(sample, self.now() - self._waited), since)
         # A recording is read with the same set-up, which adds the sensor's offset again.
         recorded = self._pipeline.latest_time - self._pipeline.setup.sensor(sample.sensor).time_offset
         self._record(lambda recorder: recorder.write(replace(sample, time=recorded)))
@@ -91,6 +94,8 @@ class Calibrator(BaseNode):
 
         sensors = sensor_health(pipeline, now, self._topics.why_silent if self._topics else None)
         health, failure = overall_health(pipeline, now, sensors), pipeline.keeper.failure
+        if self._waited > SILENT > time.monotonic() - self._taken_at:  # The sensors only seem silent.
+            health = Health(Level.ERROR, f"the computer is overloaded: samples wait {self._waited:.1f} s")
         if (problem := self._problem or self._calibration.problem) and health.level != Level.ERROR:
             health = Health(Level.WARN, problem)
         report: Report = {"": (health, {"last failure": failure} if failure else {})}
