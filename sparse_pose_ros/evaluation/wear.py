@@ -36,6 +36,10 @@ class Wear:
     """Metres along the bone from the usual place; half as much across it."""
     wobble: float = 0.0
     """Ringing of soft tissue after an impact, as a fraction of the acceleration that sets it off."""
+    leak: float = 0.0
+    """m/s² of gravity that is left in the acceleration, because the sensor's tilt wanders over some seconds."""
+    skew: float = 0.0
+    """Seconds by which the accelerometers are late or early against the orientations, so that turning leaks gravity."""
 
 
 CONDITIONS = {
@@ -83,6 +87,8 @@ def wear_sensors(
     orientation = readings.world_from_bone @ bone_from_sensor
     angular_velocity = rotate(inverse(bone_from_sensor), readings.angular_velocity)
     acceleration = _measure(readings.acceleration, orientation, wear, needs.rate, rng)
+    if wear.leak or wear.skew:
+        acceleration += _leaked_gravity(rotate(orientation, angular_velocity), wear, needs.rate, rng)
 
     length = len(orientation)
     if needs.calibrated:
@@ -147,6 +153,15 @@ def _twist_forearms(world_from_bone: Array, sigma: float, rng: np.random.Generat
     twisted = world_from_bone.copy()
     twisted[:, _FOREARMS] = world_from_bone[:, _FOREARMS] @ about_axis(0, angle.astype(np.float32))
     return twisted
+
+
+def _leaked_gravity(turning: Array, wear: Wear, rate: float, rng: np.random.Generator) -> Array:
+    """(T, S, 3) what is left when gravity is taken out at a slightly wrong tilt. `turning` is in the world's axes."""
+    kept = np.exp(-1 / (rate * rng.uniform(1, 5)))
+    kicks = rng.standard_normal(turning.shape, dtype=np.float32)
+    kicks[1:] *= np.sqrt(1 - kept**2)
+    tilt = lfilter([wear.leak / GRAVITY], [1, -kept], kicks, axis=0) + rng.normal(0, wear.skew) * turning
+    return np.cross(tilt, (0, 0, GRAVITY))
 
 
 def _measure(

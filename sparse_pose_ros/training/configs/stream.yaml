@@ -24,6 +24,7 @@ augmentation:   # shares of takes; see recipes/stream/takes.py
   heading: 0.3
   heading_sigma: 9.0
   lost_sensor: 0.15
+  leaky: 0.0
   mistaken: 0.04
 training:
   steps: 5000
@@ -34,3 +35,6 @@ training:
 presets:
   second_run:   # with --init, and more kinds of motion
     training: {steps: 8000, learning_rate: 0.002, validate_every: 1000, seed: 1}
+  third_run:    # the same, for longer, and with more of what real rooms do
+    augmentation: {generated: 0.18, reaches: 0.1, calibrated: 0.33, leaky: 0.3}
+    training: {steps: 22000, learning_rate: 0.0018, validate_every: 1000, patience: 22, seed: 2}

@@ -1,6 +1,6 @@
 """Takes to train on: captured and made-up motion, through all 17 sensors, with every fault they should survive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Augmentation:
     collars: float = 0.0
     """Of takes whose captured collars never move."""
     wrists: float = 0.0
+    leaky: float = 0.0
+    """Sensors that leave some gravity in their acceleration, strapped anywhere along their bones."""
     mistaken: float = 0.0
     """A calibration that is simply wrong. These takes teach only the covariance."""
 
@@ -55,7 +57,10 @@ def draw_take(
         excerpt = body.on_another_body(excerpt, rng)
     sloppy = rng.random() < chances.calibrated * (1 + made_up)
     redefined = sloppy_pose(excerpt.world_from_bone[::10], rng) if sloppy else None
-    take = wear_sensors(excerpt, Needs(SENSORS), _wear(rng, chances), rng, redefined)
+    wear = _wear(rng, chances)
+    if rng.random() < chances.leaky:
+        wear = replace(wear, leak=rng.uniform(0, 0.15), skew=0.008, placement=rng.uniform(0.02, 0.07))
+    take = wear_sensors(excerpt, Needs(SENSORS), wear, rng, redefined)
     if rng.random() < chances.heading:
         sigma = np.radians(chances.heading_sigma * rng.uniform(0.22, 1))
         turn_headings(take.frames, np.r_[0, rng.normal(0, sigma, len(SENSORS) - 1)])

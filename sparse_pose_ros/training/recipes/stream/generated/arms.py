@@ -22,6 +22,9 @@ _COLLARS, _UPPER_ARMS, _FOREARMS, _HANDS, _FINGERS = (
 )
 _SIDES = np.array([np.ones((3, 3)), np.outer([-1, 1, 1], [-1, 1, 1])], dtype=np.float32)
 """Multiplies the rotations (..., 2, 3, 3) of two left arms into those of a left and a right one, and back."""
+_T_POSE, _T_SPREAD = np.array([[0, 90, 0, 3, 0, 0, 0], [4, 3, 5, 2, 5, 5, 3]])
+_OPENS_IN_T = 0.12
+"""The share of takes that begin as a run does after a calibration in the T-pose."""
 _HANGING = about_axis(2, np.float32(-np.pi / 2))
 
 
@@ -37,6 +40,10 @@ def with_reaches(excerpt: Excerpt, time: Array, rng: np.random.Generator) -> Exc
     else:
         second = _reaches(time, rest, duration, pause, rng)
     angles = np.stack([first, second][:: rng.choice([1, -1])], axis=1)
+    if rng.random() < _OPENS_IN_T:
+        start, lowering = rng.uniform([0.5, 0.8], [3, 2]).reshape(2, 1, 1)
+        held = moves(time, np.array([[1.0], [0.0]]), start, lowering)[..., None]
+        angles += held * (np.radians(rng.normal(_T_POSE, _T_SPREAD, (2, 7))) - angles)
     angles += sway(time, np.radians(np.full(14, rng.uniform(0.1, 1.5))), rng).reshape(-1, 2, 7)
 
     bones = excerpt.world_from_bone.copy()
