@@ -21,6 +21,7 @@ from sparse_pose_ros.evaluation.real.data_sets import PAPERS, SPLITS, find_data_
 from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, with_sensors
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
+from sparse_pose_ros.sources.simulation.sets import sensor_set
 
 _COLUMNS = {
     "sip": "SIP °",
@@ -118,12 +119,14 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _sensor_set(words: list[str], estimator: Estimator) -> tuple[str, ...]:
-    """The sensors named, with spaces or commas between them, if the estimator can work with them."""
-    names = " ".join(words).replace(",", " ").split()
-    for name in names:
+    """The sensors named, or `all` that the estimator can use, if it can work with them."""
+    if words == ["all"]:
+        return estimator.needs.usable
+    sensors = sensor_set(" ".join(words), estimator.needs)
+    for name in sensors:
         if name not in estimator.needs.usable:
             raise unknown_name("sensor of this estimator", name, estimator.needs.usable)
-    return estimator.needs.choose(names)
+    return sensors
 
 
 def _score_motion(estimator: Estimator, arguments: argparse.Namespace) -> None:

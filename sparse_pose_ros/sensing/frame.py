@@ -87,6 +87,10 @@ class Needs:
         return replace(self, sensors=tuple(sensors))
 
 
+ANY_SET = Needs(optional=(*SITES, "acceleration"))
+"""The needs of an estimator that takes whatever the wearer has."""
+
+
 @dataclass(slots=True)
 class Frame:
     """One instant of S sensors. Bones have SMPL's axes.

@@ -12,14 +12,13 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.diagnosis.health import Level
 from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import ANY_SET, Needs
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.recorded import frames_of, prepare
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 
-ANY_SET = Needs(optional=(*SITES, "acceleration"))
 ARMS = ("sternum", "left_forearm", "right_forearm", "left_upper_arm", "right_upper_arm")
 
 

@@ -1,10 +1,8 @@
 import pytest
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import ANY_SET, Needs
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
-
-ANY_SET = Needs(optional=(*SITES, "acceleration"))
 
 
 def test_without_optional_sensors_the_plugin_gets_its_own_in_its_own_order():

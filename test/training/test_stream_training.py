@@ -1,23 +1,34 @@
+# ruff: noqa: E402
 import numpy as np
 import pytest
 from support.takes import degrees_apart, routine
 
 torch = pytest.importorskip("torch")
 
-from sparse_pose_ros.body.ground import ANKLES  # noqa: E402
-from sparse_pose_ros.body.rotations import inverse  # noqa: E402
-from sparse_pose_ros.body.skeleton import JOINTS  # noqa: E402
-from sparse_pose_ros.estimators.stream.features import PELVIS, STERNUM  # noqa: E402
-from sparse_pose_ros.evaluation.corpus import Corpus  # noqa: E402
-from sparse_pose_ros.training.config import load_config  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.bones import orthonormal  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.examples import Material  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.generated import arms, body  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.layers import Recurrent  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.loss import degrees_off, estimated_bones  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.miscalibration import sloppy_pose, spoil  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.sets import draw_set  # noqa: E402
-from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_take  # noqa: E402
+from sparse_pose_ros.body.ground import ANKLES
+from sparse_pose_ros.body.rotations import inverse, matrix_from_rotvec
+from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, global_from_local
+from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
+from sparse_pose_ros.estimators.stream.decoding import Decoder
+from sparse_pose_ros.estimators.stream.features import (
+    MIRROR_SIGNS,
+    MIRRORED_SENSORS,
+    ORIENTATION,
+    PELVIS,
+    PER_SENSOR,
+    STERNUM,
+    VALID,
+)
+from sparse_pose_ros.evaluation.corpus import Corpus
+from sparse_pose_ros.training.config import load_config
+from sparse_pose_ros.training.recipes.stream.bones import orthonormal, spread_factors
+from sparse_pose_ros.training.recipes.stream.examples import Material
+from sparse_pose_ros.training.recipes.stream.generated import arms, body
+from sparse_pose_ros.training.recipes.stream.layers import Recurrent
+from sparse_pose_ros.training.recipes.stream.loss import degrees_off, estimated_bones
+from sparse_pose_ros.training.recipes.stream.miscalibration import sloppy_pose, spoil
+from sparse_pose_ros.training.recipes.stream.sets import draw_set
+from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_take
 
 TIME = np.arange(600) / 60
 
@@ -35,6 +46,35 @@ def test_any_two_axes_become_a_rotation():
     rotations = orthonormal(torch.randn(50, 2, 3, dtype=torch.float32))
     torch.testing.assert_close(rotations @ rotations.mT, torch.eye(3).expand(50, 3, 3), atol=1e-4, rtol=0)
     assert (torch.linalg.det(rotations) > 0).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_plugin_decodes_the_limbs_that_training_means(seed):
+    rng = np.random.default_rng(seed)
+    valid = draw_set(1, 0, rng)[0][0]
+    root_from_sensor = matrix_from_rotvec(rng.normal(size=(len(valid), 3))) * valid[:, None, None]
+    root = PELVIS if valid[PELVIS] else STERNUM
+    root_from_sensor[root] = np.eye(3)
+    x = np.zeros((len(valid), PER_SENSOR), dtype=np.float32)
+    x[:, VALID], x[:, ORIENTATION] = valid, root_from_sensor.reshape(-1, 9)
+    outputs = rng.normal(0, 0.3, (2, len(BONES) * PER_BONE + TRAVEL)).astype(np.float32)
+    body = Decoder(valid, root)(outputs, root_from_sensor)
+
+    both = torch.from_numpy(np.array([x, x[MIRRORED_SENSORS] * MIRROR_SIGNS]))
+    bones = estimated_bones(torch.from_numpy(outputs)[None], both[None])[0].numpy()
+    sigma, below = spread_factors(torch.from_numpy(outputs[:, :-TRAVEL]).reshape(2, -1, PER_BONE)[..., -6:])
+    factors = np.tile(np.eye(3), (2, len(BONES), 1, 1))
+    factors[..., [1, 2, 2], [0, 0, 1]] = below
+    factors *= sigma.numpy()[..., None]
+    limbs = [name.startswith("left") for name in BONES]
+    for run, joints, flip in (
+        (0, BONE_JOINTS, 1),
+        (1, np.take(MIRRORED, BONE_JOINTS), np.outer([-1, 1, 1], [-1, 1, 1])),
+    ):
+        found = global_from_local(body.rotations)[joints], body.covariance[joints]
+        meant = inverse(bones[run]), factors[run] @ inverse(factors[run])
+        for one, other in zip(found, meant, strict=True):
+            np.testing.assert_allclose(one[limbs], other[limbs] * flip, atol=1e-4)
 
 
 def test_made_up_arms_cover_their_range_with_elbows_that_bend_one_way_and_collars_that_rise():

@@ -25,19 +25,16 @@ def sensors_at_joints(valid: Array) -> Array:
     return valid @ _AT_JOINT
 
 
-def widened_where_lost(covariance: Array, lost: Array) -> Array:
-    """The joints' covariances (24, 3, 3) with LOST_COVARIANCE at the sensors that are `lost` (17,)."""
-    return covariance + (sensors_at_joints(lost & _OFF_TRUNK) > 0)[:, None, None] * LOST_COVARIANCE
+def added_where_lost(lost: Array) -> Array:
+    """(24, 3, 3) LOST_COVARIANCE at the joints of the sensors that are `lost` (17,), and zero elsewhere."""
+    return ((sensors_at_joints(lost & _OFF_TRUNK) > 0)[:, None, None] * LOST_COVARIANCE).astype(np.float32)
 
 
-class CovarianceScale:
-    """The factors that were fitted on `val`: (3, 24), for each joint with no, one and two sensors at it."""
+def factors_for(valid: Array, scale: Array | None) -> Array:
+    """(24, 3, 3) factors for the joints' covariances, with the sensors that are `valid` (17,).
 
-    def __init__(self, factors: Array | None) -> None:
-        self._factors = np.broadcast_to(1.0 if factors is None else factors, (3, len(JOINTS)))
-        self._joints = np.arange(len(JOINTS))
-
-    def __call__(self, covariance: Array, valid: Array, doubted: bool) -> Array:
-        """The joints' covariances (24, 3, 3), scaled for this set of sensors."""
-        scaled = covariance * self._factors[sensors_at_joints(valid), self._joints, None, None]
-        return scaled + DOUBTED_COVARIANCE if doubted else scaled
+    `scale` (3, 24) was fitted on `val`, for each joint with no, one and two sensors at it.
+    """
+    factors = np.broadcast_to(1.0 if scale is None else scale, (3, len(JOINTS)))
+    chosen = factors[sensors_at_joints(valid), np.arange(len(JOINTS))]
+    return np.tile(chosen[:, None, None], (1, 3, 3)).astype(np.float32)

@@ -74,7 +74,8 @@ class FirstRelease:
             self._heading.update(
                 np.stack([acceleration[:, -1], pointing[:, -1]], 1), places, frame.valid, root=0
             )
-        position, contacts = self._odometry.update(points.T, filtered[0, -6:], frame.world_from_root, resting)
+        travel = filtered[0, -6:].tolist()
+        position, contacts = self._odometry.update(points.T, travel, frame.world_from_root, resting)
         covariance = covariance * self._covariance_scale + self._lost_covariance[~frame.valid].sum(axis=0)
         if frame.doubted:
             covariance = covariance + DOUBTED_COVARIANCE

@@ -32,13 +32,30 @@ _POINTING_AND_LEVER = np.stack(
     [[_pointing_axis(sensor) for sensor in SENSORS], usual_offsets(SENSORS)], 1
 ).astype("f4")
 """(17, 2, 3) in each bone's axes: where it points, and the way from its joint to its sensor."""
-# Both kinds of mean go as: mean = kept · mean + taken · news. For an acceleration the news is its value. The swing,
-# a mean less the latest value, shrinks by each step that this value takes.
 _KEPT = (1 - GAINS)[:, None]
-_TAKEN = np.stack([GAINS, GAINS - 1])[..., None]
-_BELOW, _ABOVE = np.array(
-    [[7, 2, 3], [5, 6, 1]]
-)  # Entries (2, 1), (0, 2), (1, 0) of a flat matrix, and their mirrors.
+_SINE = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3).astype(np.float32) / -2
+"""(9, 3) takes a flat matrix to the vector of its antisymmetric part."""
+
+
+def _transition(has_acceleration: bool) -> Array:
+    """(10, 13) takes a sensor's state and its three latest vectors, as rows, to its next state.
+
+    The state is its six means, the three vectors of the frame before, and the step that its lever took then.
+    """
+    rows = np.eye(13, dtype=np.float32)
+    acceleration_means, swing = rows[:3], rows[3:6]
+    last_pointing, last_lever, last_acceleration, last_lever_step, pointing, lever, acceleration = rows[6:]
+    lever_step = lever - last_lever
+    # A second difference describes the frame before, so it goes with that frame's acceleration.
+    at_joint = (last_acceleration - (lever_step - last_lever_step) * RATE**2) * has_acceleration
+    acceleration_means = _KEPT * acceleration_means + (1 - _KEPT) * at_joint
+    swing = _KEPT * (swing - (pointing - last_pointing))
+    return np.vstack([acceleration_means, swing, pointing, lever, acceleration, lever_step])
+
+
+_TRANSITIONS = np.array([_transition(False), _transition(True)])
+_SLOWEST_MEANS = np.array([np.eye(10)[2], np.eye(10)[5] + np.eye(10)[6]], dtype=np.float32)
+"""(2, 10) of a state: the third mean of acceleration, and the third swing plus where the bone points."""
 
 
 class History(NamedTuple):
@@ -61,9 +78,7 @@ class LiveHistory:
         count = len(SENSORS)
         self._valid = self._had_acceleration = np.zeros(count, dtype=bool)
         self._world_from_bone = np.zeros((count, 3, 3), dtype=np.float32)
-        self._acceleration = np.zeros((count, 3), dtype=np.float32)
-        self._vectors, self._steps = np.zeros((2, count, 2, 3), dtype=np.float32)
-        self._means = np.zeros((count, 2, 3, 3), dtype=np.float32)
+        self._state = np.zeros((count, 10, 3), dtype=np.float32)
 
     def add(
         self, world_from_bone: Array, acceleration: Array, valid: Array, has_acceleration: Array
@@ -73,33 +88,21 @@ class LiveHistory:
         if valid.tolist() != self._valid.tolist():
             changed = valid != self._valid
             self._world_from_bone = np.where(changed[:, None, None], world_from_bone, self._world_from_bone)
-            self._vectors[changed], self._means = (
-                vectors[changed],
-                self._means * ~changed[:, None, None, None],
-            )
-            self._had_acceleration, has_acceleration = (
-                self._had_acceleration & ~changed,
-                has_acceleration & ~changed,
-            )
+            self._state = self._state * ~changed[:, None, None]
+            self._state[changed, 6:8] = vectors[changed]
+            self._had_acceleration = self._had_acceleration & ~changed
+            has_acceleration = has_acceleration & ~changed
 
-        # A second difference describes the frame before, so it goes with that frame's acceleration.
-        steps = vectors - self._vectors
-        at_joint = self._acceleration - (steps[:, 1] - self._steps[:, 1]) * RATE**2
-        news = np.array([at_joint * self._had_acceleration[:, None], steps[:, 0]]).swapaxes(0, 1)
-        self._means = _KEPT * self._means + _TAKEN * news[:, :, None]
+        rows = np.concatenate([self._state, vectors, acceleration[:, None]], axis=1)
+        self._state = _TRANSITIONS.take(self._had_acceleration, 0) @ rows
         turn = _turn(self._world_from_bone, world_from_bone)
-
-        self._world_from_bone, self._acceleration = world_from_bone, acceleration
-        self._valid, self._had_acceleration = valid, has_acceleration
-        self._vectors, self._steps = vectors, steps
-        return History(world_from_bone, turn, self._means.reshape(-1, 6, 3))
+        self._world_from_bone, self._valid, self._had_acceleration = world_from_bone, valid, has_acceleration
+        return History(world_from_bone, turn, self._state[:, :6])
 
     @property
     def slowest_means(self) -> Array:
         """(17, 2, 3) of the joint's acceleration and of where the bone points."""
-        means = self._means[:, :, -1].copy()
-        means[:, 1] += self._vectors[:, 0]
-        return means
+        return _SLOWEST_MEANS @ self._state
 
 
 def whole_history(
@@ -121,12 +124,11 @@ def whole_history(
         np.diff(vectors[:, :, 0], axis=0),
     )
     sums = [lfilter(np.ones(1, "f4"), np.array([1, -kept], "f4"), news, axis=0) for kept in _KEPT[:, 0]]
-    means = (np.stack(sums, axis=3) * _TAKEN).reshape(*valid.shape, 6, 3)
+    means = (np.stack(sums, axis=3) * np.array([1 - _KEPT, -_KEPT])).reshape(*valid.shape, 6, 3)
     turn = _turn(np.concatenate([world_from_bone[:1], world_from_bone[:-1]]), world_from_bone)
     return History(world_from_bone, turn, means)
 
 
 def _turn(before: Array, after: Array) -> Array:
     """The rotation vector of a small turn: the antisymmetric part of beforeᵀ · after."""
-    turn = (inverse(before).copy() @ after).reshape(*after.shape[:-2], 9)
-    return (turn.take(_BELOW, axis=-1) - turn.take(_ABOVE, axis=-1)) * 0.5
+    return (inverse(before) @ after).reshape(-1, 9).dot(_SINE).reshape(after.shape[:-1])

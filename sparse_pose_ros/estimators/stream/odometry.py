@@ -1,6 +1,7 @@
 """The pelvis's place in the world, from the feet and from the network's velocity."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,16 +26,16 @@ class Odometry:
         self._ankles: list[complex] = []
 
     def update(
-        self, points: Array, travel: Array, world_from_root: Array, resting: bool
+        self, points: Array, travel: Sequence[float], world_from_root: Array, resting: bool
     ) -> tuple[Array, Array]:
         """The position (3,) and the feet's contact probabilities (2,).
 
-        `points` (24, 3) are the joints about the pelvis, in the world's axes. `travel` (6,) is the network's: two
+        `points` (24, 3) are the joints about the pelvis, in the world's axes. `travel` is the network's: two
         contact logits, the velocity in the root's axes, and the body's clearance above the floor.
         """
-        contacts = [(1 + math.tanh(logit / 2)) / 2 for logit in travel[:2].tolist()]
+        contacts = [(1 + math.tanh(logit / 2)) / 2 for logit in travel[:2]]
         velocity = complex(*world_from_root[:2].dot(travel[2:5]).tolist())
-        ankles = [complex(*points[ankle, :2].tolist()) for ankle in ANKLES]
+        ankles = [complex(points.item(ankle, 0), points.item(ankle, 1)) for ankle in ANKLES]
         if self._ankles:
             planted = [
                 1.0 if resting else max(contact - _PLANTED, 0) / (1 - _PLANTED) for contact in contacts
@@ -48,5 +49,5 @@ class Odometry:
                 )
                 self._place -= trust_in_feet * moved / sum(planted)
         self._ankles = ankles
-        height = float(pelvis_height(points)) + max(float(travel[5]), 0.0) * (1 - max(contacts))
+        height = float(pelvis_height(points)) + max(travel[5], 0.0) * (1 - max(contacts))
         return np.array([self._place.real, self._place.imag, height]), np.array(contacts)

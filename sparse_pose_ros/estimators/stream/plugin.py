@@ -15,7 +15,7 @@ class Stream(Estimator):
 
     def __init__(self, model: str | Model | None = None, correct_heading: bool = True) -> None:
         loaded = model if isinstance(model, Model) else open_model("stream", model)
-        kind = AnySet if "pose" in loaded.graphs else FirstRelease
+        kind = AnySet if "upper.embed.weight" in loaded.weights else FirstRelease
         self._estimator = kind(loaded, correct_heading)
         self.needs = kind.needs
 

@@ -7,17 +7,15 @@ import numpy as np
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, fitted, fixing_yaml
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sensing.recorded import examine_recording, prepare
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION
 from sparse_pose_ros.sensing.stages.conventions import without_ignored
 from sparse_pose_ros.sensing.stages.readings import unusable_quaternions
 from sparse_pose_ros.sensing.stages.whole_tracks import MOST_BAD_QUATERNIONS
 
-_ANY_SET = Needs(optional=(*SITES, "acceleration"))
 _HEADINGS = (
     "sensor",
     "samples",
@@ -46,7 +44,7 @@ def inspect_recording(
     """`clocks` says how each sensor's clock lies. With `rehearse`, calibration is tried too, with the fixes applied."""
     tracks = {name: without_ignored(track, setup.sensor(name)) for name, track in recording.tracks.items()}
     recording = replace(recording, tracks=tracks)
-    verdicts = examine_recording(recording, _ANY_SET, setup)
+    verdicts = examine_recording(recording, ANY_SET, setup)
     rows = [
         _HEADINGS,
         *(
@@ -65,7 +63,7 @@ def inspect_recording(
             findings = errors if count > MOST_BAD_QUATERNIONS * len(track.time) else warnings
             findings.append(f"{name}: {count} samples have a NaN or zero quaternion.")
     try:
-        _ANY_SET.choose(recording.tracks)
+        ANY_SET.choose(recording.tracks)
     except InputError as error:
         warnings.append(f"{error}.")
         rehearse = False
@@ -74,7 +72,7 @@ def inspect_recording(
         found: list[str] = []
         try:
             notes.append(
-                prepare(recording, _ANY_SET, fitted(setup, verdicts), skip_bad=True, warn=found.append).origin
+                prepare(recording, ANY_SET, fitted(setup, verdicts), skip_bad=True, warn=found.append).origin
             )
         except InputError as error:
             found.append(f"`estimate` would stop: {error}")

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 
 from sparse_pose_ros.body.skeleton import extra_joints_for
 from sparse_pose_ros.errors import InputError, unknown_name
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import ANY_SET, Needs
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sources.simulation.sensors import Mounting
-
-ANY_SET = Needs(optional=tuple(SITES))
-"""The needs of an estimator that takes whatever can work."""
 
 
 def sensor_set(given: str | Sequence[str], needs: Needs = ANY_SET) -> tuple[str, ...]:

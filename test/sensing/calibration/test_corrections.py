@@ -23,7 +23,7 @@ from sparse_pose_ros.formats.calibration_file import read_calibration, write_cal
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.calibration.solution import bow_pose
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
@@ -32,7 +32,6 @@ from sparse_pose_ros.sources.simulation.motion import with_calibration
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import simulate
 
-ANY_SET = Needs(optional=(*SITES, "acceleration"))
 ARMS = ("sternum", "left_forearm", "right_forearm")
 LONG_AXES = {
     "left_upper_arm": (1, 0, 0),
@@ -291,24 +290,8 @@ def test_real_sensors_without_magnetometers_need_no_bow(data):
 
 def test_all_17_real_sensors_draw_no_warning(data):
     ends = [
-        "2d",
-        "29",
-        "2a",
-        "27",
-        "30",
-        "33",
-        "2e",
-        "26",
-        "34",
-        "2c",
-        "2b",
-        "28",
-        "23",
-        "31",
-        "24",
-        "25",
-        "2f",
-    ]
+        "2d", "29", "2a", "27", "30", "33", "2e", "26", "34", "2c", "2b", "28", "23", "31", "24", "25", "2f",
+    ]  # fmt: skip
     setup = read_setup(WALK_SETUP)
     sensors = {
         name: replace(setup.sensors["head"], id=f"00b45c{end}") for name, end in zip(SITES, ends, strict=True)

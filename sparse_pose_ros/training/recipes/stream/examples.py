@@ -7,6 +7,7 @@ import torch
 
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, leg_scale
+from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS
 from sparse_pose_ros.estimators.stream.features import (
     MIRROR_SIGNS,
     MIRRORED_SENSORS,
@@ -21,7 +22,6 @@ from sparse_pose_ros.estimators.stream.history import RATE, History, whole_histo
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.training.recipe import Batch
-from sparse_pose_ros.training.recipes.stream.bones import BONE_JOINTS
 
 EVERY_STEP = slice(0, None, STRIDE)
 _FEET = [[JOINTS.index(f"{side}_{part}") for part in ("ankle", "foot")] for side in ("left", "right")]

@@ -5,19 +5,16 @@ from torch import Tensor
 from torch.nn import functional
 
 from sparse_pose_ros.body.skeleton import bone_offsets, rest_joints
+from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.stream.bones import (
-    BONE_JOINTS,
-    BONES,
     PARENT_BONES,
-    PER_BONE,
     bone_axes,
     has_sensor,
     length,
     orthonormal,
     spread_factors,
 )
-from sparse_pose_ros.training.recipes.stream.network import TRAVEL
 
 SIP_BONES = [BONES.index("left_shoulder"), BONES.index("left_hip")]
 _ARM, _LEG = (
@@ -32,6 +29,8 @@ _WEIGHTS = torch.tensor(
 )
 _UNSEEN = 0.3
 """The weight of a limb without any sensor. Its errors are mostly chance, and would drown what can be learned."""
+_MEASURED_LIMB = 3.0
+"""The weight of the position of a limb with sensors on both bones. Its errors are small, and a robot follows them."""
 _SPREAD_EVERY = 3  # Steps. Neighbouring ones have much the same errors.
 _OFFSETS = torch.from_numpy(bone_offsets(rest_joints())[BONE_JOINTS]).float()
 
@@ -60,7 +59,7 @@ def stream_loss(outputs: Tensor, batch: Batch) -> Tensor:
     weights = weight * _WEIGHTS.to(error.device) / _WEIGHTS.sum()
     rotation = (length(error) * weights).sum(-1).mean()
     change = (length(error.diff(dim=0)) * weights[1:]).sum(-1).mean()
-    position = sum(_limb_position_error(bones, true, limb, weight) for limb in (_ARM, _LEG))
+    position = sum(_limb_position_error(bones, true, limb, weight, measured) for limb in (_ARM, _LEG))
 
     some = slice(None, None, _SPREAD_EVERY)
     spread = outputs[some, :, :-TRAVEL].unflatten(2, (len(BONES), PER_BONE))[..., -6:]
@@ -74,11 +73,14 @@ def stream_loss(outputs: Tensor, batch: Batch) -> Tensor:
     return rotation + 0.6 * position + 0.7 * change + 0.06 * likelihood + travel
 
 
-def _limb_position_error(bones: Tensor, true: Tensor, limb: list[int], weight: Tensor) -> Tensor:
+def _limb_position_error(
+    bones: Tensor, true: Tensor, limb: list[int], weight: Tensor, measured: Tensor
+) -> Tensor:
     """Metres, of the ends of a limb's first two bones relative to its shoulder or hip."""
     error = bones[:, :, limb[:2]] - true[:, :, limb[:2]]
     ends = (error * _OFFSETS[limb[1:], :, None].to(error.device)).sum(-2).cumsum(2)
-    return (length(ends) * weight[..., limb[:2]]).sum(-1).mean()
+    emphasis = 1 + (_MEASURED_LIMB - 1) * measured[..., limb[:2]].amin(-1)
+    return ((length(ends) * weight[..., limb[:2]]).sum(-1) * emphasis).mean()
 
 
 def negative_log_likelihood(estimated: Tensor, true: Tensor, spread: Tensor) -> Tensor:

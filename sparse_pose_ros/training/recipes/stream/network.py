@@ -7,13 +7,10 @@ others, which keeps it from learning whole postures by heart.
 import torch
 from torch import Tensor, nn
 
+from sparse_pose_ros.estimators.stream.bones import LOWER_BONES, PER_BONE, TRAVEL, UPPER_BONES
 from sparse_pose_ros.estimators.stream.features import PER_SENSOR, SUMMARY, VALID
 from sparse_pose_ros.estimators.stream.history import SENSORS
-from sparse_pose_ros.training.recipes.stream.bones import LOWER_BONES, PER_BONE, UPPER_BONES
 from sparse_pose_ros.training.recipes.stream.layers import Recurrent, State
-
-TRAVEL = 5
-"""The last outputs: the left foot's contact logit, the velocity in the root's axes, the clearance above the floor."""
 
 _TRUNK = ["pelvis", "sternum", "head"]
 _LEGS = [f"{side}_{part}" for side in ("left", "right") for part in ("thigh", "shank", "foot")]
@@ -30,7 +27,7 @@ class _Part(Recurrent):
 
     def select(self, x: Tensor) -> Tensor:
         """This part's input, from every sensor's features side by side (N, 17 · PER_SENSOR)."""
-        return x.index_select(1, self._columns.to(x.device))
+        return x.gather(1, self._columns.to(x.device).expand(len(x), -1))
 
 
 class StreamNetwork(nn.Module):

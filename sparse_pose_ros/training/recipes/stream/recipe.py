@@ -22,7 +22,7 @@ from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.stream.examples import Material, side_by_side
-from sparse_pose_ros.training.recipes.stream.graphs import stream_graphs
+from sparse_pose_ros.training.recipes.stream.graph import step_graph
 from sparse_pose_ros.training.recipes.stream.layers import State
 from sparse_pose_ros.training.recipes.stream.loss import SIP_BONES, degrees_off, estimated_bones, stream_loss
 from sparse_pose_ros.training.recipes.stream.miscalibration import spoil
@@ -82,7 +82,7 @@ class StreamRecipe(Recipe):
         return float(torch.cat(errors).mean())
 
     def graphs(self) -> dict[str, Graph]:
-        return stream_graphs(self.network)
+        return {"step": step_graph(self.network)}
 
     def extras(self, model: Model, clips: dict[str, Motion]) -> dict[str, Array]:
         plugin = Stream(model)

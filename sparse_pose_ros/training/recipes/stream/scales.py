@@ -24,7 +24,7 @@ Results = list[tuple[Poses, Take]]
 
 
 def covariance_scale(results: Results) -> Array:
-    """(3, 24) as `CovarianceScale` takes it: widens the 90 % regions until they hold 90 %, alike on both sides.
+    """(3, 24) as `factors_for` takes it: widens the 90 % regions until they hold 90 %, alike on both sides.
 
     It never narrows them: `val` is a few people, and the network has learned its spread from far more.
     """
