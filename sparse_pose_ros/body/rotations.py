@@ -94,6 +94,11 @@ def heading_of(matrix: Array) -> Array:
     return np.arctan2(matrix[..., 1, 0] - matrix[..., 0, 1], matrix[..., 0, 0] + matrix[..., 1, 1])
 
 
+def twist_about_x(matrix: Array) -> Array:
+    """The angle (...) of the turn about x that is nearest to each of (..., 3, 3)."""
+    return np.arctan2(matrix[..., 2, 1] - matrix[..., 1, 2], matrix[..., 1, 1] + matrix[..., 2, 2])
+
+
 def wrap_angle(angle: Array) -> Array:
     """The same angle, from -π to π."""
     return (angle + np.pi) % (2 * np.pi) - np.pi

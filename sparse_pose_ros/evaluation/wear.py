@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.rotations import (
+    Array,
+    about_axis,
+    inverse,
+    matrix_from_rotvec,
+    rotate,
+    twist_about_x,
+)
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
@@ -148,8 +155,7 @@ def _root_index(sensors: Sequence[str]) -> int:
 
 def _twist_forearms(world_from_bone: Array, sigma: float, rng: np.random.Generator) -> Array:
     wrist = inverse(world_from_bone[:, _FOREARMS]) @ world_from_bone[:, _HANDS]
-    twist = np.arctan2(wrist[..., 2, 1] - wrist[..., 1, 2], wrist[..., 1, 1] + wrist[..., 2, 2])
-    angle = np.unwrap(twist, axis=0) * rng.uniform(size=2) + rng.normal(0, sigma, 2)
+    angle = np.unwrap(twist_about_x(wrist), axis=0) * rng.uniform(size=2) + rng.normal(0, sigma, 2)
     twisted = world_from_bone.copy()
     twisted[:, _FOREARMS] = world_from_bone[:, _FOREARMS] @ about_axis(0, angle.astype(np.float32))
     return twisted

@@ -51,7 +51,6 @@ class Calibrator(BaseNode):
         self._stamps = messages.Stamps(8 * QUEUE)
         self._first_epoch = secrets.randbits(30)  # So that a restart shows as a new epoch.
         self._started = time.monotonic()
-        self._roots: tuple[str, ...] = ()
         self._subscribed = False
         self._taken_at = self._waited = 0.0  # Of the latest sample.
         self._problem = ""
@@ -63,17 +62,18 @@ class Calibrator(BaseNode):
     def take(self, sample: Sample, stamp: Time, since: float) -> None:
         """Process a sample that has been waiting since `since`, on the clock of `time.time()`."""
         self._taken_at, self._waited = time.monotonic(), max(time.time() - since, 0)
-        if sample.sensor in self._roots:
+        if sample.sensor in self._pipeline.needs.roots:
             self._stamps.remember(sample.time, stamp)
         self._publish(self._pipeline.push(sample, self.now() - self._waited), since)
-        # A recording is read with the same set-up, which adds the sensor's offset again.
-        recorded = self._pipeline.latest_time - self._pipeline.setup.sensor(sample.sensor).time_offset
-        self._record(lambda recorder: recorder.write(replace(sample, time=recorded)))
+        if self._recorder:
+            # A recording is read with the same set-up, which adds the sensor's offset again.
+            recorded = self._pipeline.latest_time - self._pipeline.setup.sensor(sample.sensor).time_offset
+            self._record(lambda recorder: recorder.write(replace(sample, time=recorded)))
 
     def configure(self, needs: Needs) -> None:
         """Serve an estimator with these needs."""
         self._pipeline.configure(needs)
-        self._roots, self._subscribed = needs.roots, True
+        self._subscribed = True
         self._message.calibrated = needs.calibrated
         if self._topics:
             self._topics.follow(list(self._pipeline.channels), needs.usable)
@@ -92,10 +92,10 @@ class Calibrator(BaseNode):
         self._record(Recorder.flush)
         self._calibration.update()
 
-        sensors = sensor_health(pipeline, now, self._topics.why_silent if self._topics else None)
-        health, failure = overall_health(pipeline, now, sensors), pipeline.keeper.failure
-        if self._waited > SILENT > time.monotonic() - self._taken_at:  # The sensors only seem silent.
-            health = Health(Level.ERROR, f"the computer is overloaded: samples wait {self._waited:.1f} s")
+        # While samples queue up here, the sensors are judged as of the latest one that has been taken.
+        backlog = self._waited if time.monotonic() - self._taken_at < SILENT else 0.0
+        sensors = sensor_health(pipeline, now - backlog, self._topics.why_silent if self._topics else None)
+        health, failure = overall_health(pipeline, now, sensors, backlog), pipeline.keeper.failure
         if (problem := self._problem or self._calibration.problem) and health.level != Level.ERROR:
             health = Health(Level.WARN, problem)
         report: Report = {"": (health, {"last failure": failure} if failure else {})}
@@ -117,7 +117,7 @@ class Calibrator(BaseNode):
         except InputError as error:
             self._problem = str(error)
             return
-        if not self._roots:
+        if not self._pipeline.needs.roots:
             self._stamps.remember(keypoints.time, message.header.stamp)
         self._publish(self._pipeline.push_keypoints(keypoints, self.now()), time.time())
         self._record(lambda recorder: recorder.write(replace(keypoints, time=self._pipeline.latest_time)))

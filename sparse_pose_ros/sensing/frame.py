@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -48,19 +49,19 @@ class Needs:
         """Whether frames are calibrated and root-normalised."""
         return "orientation" in self.signals
 
-    @property
+    @cached_property
     def required(self) -> tuple[str, ...]:
         """The sensors that it cannot do without."""
         return tuple(name for name in self.sensors if name not in self.optional)
 
-    @property
+    @cached_property
     def usable(self) -> tuple[str, ...]:
         """Every sensor that it can use, in the order that frames have them."""
         if not any(name in SITES for name in self.optional):
             return self.sensors
         return tuple(name for name in SITES if name in self.sensors or name in self.optional)
 
-    @property
+    @cached_property
     def roots(self) -> tuple[str, ...]:
         """The sensors of which a frame needs at least one. The first that is valid is the frame's root."""
         if ROOT_SENSOR in self.required:

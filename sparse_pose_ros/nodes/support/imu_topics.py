@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu, MagneticField
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.formats.sensor_names import magnetometer_beside
-from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, waited_since
+from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, NO_SUBSCRIPTION_EVENTS, waited_since
 from sparse_pose_ros.nodes.support.messages import sample_of
 from sparse_pose_ros.sensing.placeholders import Placeholders
 from sparse_pose_ros.sensing.samples import Sample
 from sparse_pose_ros.sensing.settings import Setup
 
 _STALE_FIELD = 0.5
-# rclpy would watch each subscription for a wrong QoS or type at every wake-up. Here any QoS will do, and
-# `why_silent` names a wrong type.
-_NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 class ImuTopics:
@@ -110,5 +106,9 @@ class ImuTopics:
         if (sensor, kind) not in self._subscriptions:
             carried, callback = (MagneticField, on_field) if kind == "mag" else (Imu, on_imu)
             self._subscriptions[sensor, kind] = self._node.create_subscription(
-                carried, self.topic(sensor, kind), callback, ANY_PUBLISHER, event_callbacks=_NO_EVENTS
+                carried,
+                self.topic(sensor, kind),
+                callback,
+                ANY_PUBLISHER,
+                event_callbacks=NO_SUBSCRIPTION_EVENTS,
             )

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -21,11 +20,10 @@ from sparse_pose_ros.body.robot_state import root_rotation
 from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, are_extra_joints
 from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages
 from sparse_pose_ros.msg import BodyPose, ExtendedBodyPose
-from sparse_pose_ros.nodes.support.base import RELIABLE, waited_since
+from sparse_pose_ros.nodes.support.base import NO_SUBSCRIPTION_EVENTS, RELIABLE, waited_since
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of
 
 _PATIENCE = 6  # Plain messages in a row after which the extended topic is taken to have stopped.
-_NO_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)  # Watching for them slows every wake-up.
 
 
 def _new(kind: str) -> Any:
@@ -78,9 +76,15 @@ class PoseSubscription:
         self._plain_in_a_row = _PATIENCE
         self._subscriptions = [
             node.create_subscription(
-                ExtendedBodyPose, topic + EXTENDED, self._on_extended, qos, event_callbacks=_NO_EVENTS
+                ExtendedBodyPose,
+                topic + EXTENDED,
+                self._on_extended,
+                qos,
+                event_callbacks=NO_SUBSCRIPTION_EVENTS,
             ),
-            node.create_subscription(BodyPose, topic, self._on_plain, qos, event_callbacks=_NO_EVENTS),
+            node.create_subscription(
+                BodyPose, topic, self._on_plain, qos, event_callbacks=NO_SUBSCRIPTION_EVENTS
+            ),
         ]
 
     def destroy(self) -> None:

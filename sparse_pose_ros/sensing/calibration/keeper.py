@@ -65,12 +65,15 @@ class CalibrationKeeper:
     @property
     def doubt(self) -> str:
         """What the wearer's movement says against the calibration in use; empty if nothing."""
-        return self._review.doubt if self._review else ""
+        return self._review.doubt if self._review and self._needs.calibrated else ""
 
     def serve(self, needs: Needs) -> None:
-        """Calibrate for an estimator with these needs from now on."""
-        self._needs = needs
+        """Calibrate for an estimator with these needs from now on. A doubt stays, and its search goes on."""
+        self._needs, review = needs, self._review
         self.adopt(self.calibration, measured=self.measured)
+        if review and self.ready:
+            self._review = review
+            review.go_on_at(needs.rate)
 
     def adopt(self, calibration: Calibration | None, *, measured: bool = False) -> None:
         """Use this calibration if it covers enough sensors; otherwise set about getting one."""
@@ -129,7 +132,7 @@ class CalibrationKeeper:
     def review(self) -> None:
         """Do a slice of the work of testing the calibration. A correction counts as a change."""
         review = self._review
-        if review and review.advance():
+        if review and self._needs.calibrated and review.advance():
             self.calibration, self._adding = review.case.calibration(review.in_use), None
             self.changes += 1
             origin = f"Calibrated from the {review.in_use.start.pose.upper()}-pose."
@@ -137,7 +140,9 @@ class CalibrationKeeper:
             self.on_corrected()
 
     def _feed_review(self, tick: Aligned) -> None:
-        if self._review is None and self.calibration and self._needs.calibrated and self._covers_enough:
+        if not self._needs.calibrated:
+            return
+        if self._review is None and self.calibration and self._covers_enough:
             heard = tuple(compress(tick.sensors, tick.valid[0]))
             try:
                 sites = self._needs.choose(self.calibration.sites_of(heard))
@@ -170,9 +175,6 @@ class CalibrationKeeper:
         if case:
             calibration = case.calibration()
             added = ", ".join(name for name in calibration.heading if name not in known.heading)
-            self.calibration, self._adding, self.outcome = (
-                calibration,
-                None,
-                f"Calibrated, and added {added}.",
-            )
+            self.calibration, self._adding = calibration, None
+            self.outcome = f"Calibrated, and added {added}."
             self.on_finished("")

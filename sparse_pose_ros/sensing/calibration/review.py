@@ -36,17 +36,21 @@ class Review:
         self.case, self.in_use = case, case.first_guess()
         self.doubt = words.HEADINGS_UNKNOWN if case.own_headings else ""
         """Empty when all is well."""
-        self._rate, self._settings = rate, settings
+        self._settings = settings
         self._stretches, self._last_stretch = [first] if first else [], first
-        self._chunk = _CHUNK * ticks_per_instant(rate)
-        self._ticks: deque[Aligned] = deque(maxlen=4 * self._chunk)
-        self._latest: deque[Aligned] = deque(maxlen=4)  # Chunks of ticks: enough for a still stretch.
         self._clock = self._last_time = first.time if first else 0.0
         self._kept: list[Movement] = []
         self._resting = self._unsearched = self._findings = 0
         self._proposal: Explanation | None = None
         self._jumped = ""
         self._work: Work[bool] | None = None
+        self.go_on_at(rate)
+
+    def go_on_at(self, rate: float) -> None:
+        """Ticks come at this rate from now on, and do not continue the last. What was found so far stays."""
+        self._rate, self._chunk = rate, _CHUNK * ticks_per_instant(rate)
+        self._ticks: deque[Aligned] = deque(maxlen=4 * self._chunk)
+        self._latest: deque[Aligned] = deque(maxlen=4)  # Chunks of ticks: enough for a still stretch.
 
     def feed(self, tick: Aligned) -> None:
         """Take one tick."""
@@ -69,18 +73,13 @@ class Review:
         return False
 
     def _take_in(self, ticks: list[Aligned]) -> None:
-        sensors = self.case.sensors
-        if any(tick.sensors != ticks[0].sensors for tick in ticks) or not set(sensors) <= set(
-            ticks[0].sensors
-        ):
+        if any(tick.sensors != ticks[0].sensors for tick in ticks):
             return
-        chunk = Aligned.joined(ticks).of(sensors)
+        chunk = Aligned.joined(ticks).of(self.case.sensors)
         # The review keeps a clock of its own, on which a jump of the sensors' clock is a gap of a second.
         steps = np.diff(chunk.time, prepend=self._last_time)
-        self._last_time, chunk.time = (
-            chunk.time[-1],
-            self._clock + np.where((steps > 0) & (steps < 1), steps, 1).cumsum(),
-        )
+        self._last_time = chunk.time[-1]
+        chunk.time = self._clock + np.where((steps > 0) & (steps < 1), steps, 1).cumsum()
         self._clock = chunk.time[-1]
         self._latest.append(chunk)
         if not self._jumped and (jump := first_jump(Aligned.joined(list(self._latest)[-2:]), self._rate)):

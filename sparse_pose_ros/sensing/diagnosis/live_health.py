@@ -19,9 +19,13 @@ def sensor_health(
     return {name: _health_of(pipeline, name, now, why_silent) for name in _expected_sensors(pipeline)}
 
 
-def overall_health(pipeline: SensorPipeline, now: float, sensors: Mapping[str, Health]) -> Health:
-    """That of the whole, given `sensor_health`."""
+def overall_health(
+    pipeline: SensorPipeline, now: float, sensors: Mapping[str, Health], backlog: float = 0.0
+) -> Health:
+    """That of the whole, given `sensor_health`. `backlog` is how many seconds samples wait before they are taken."""
     keeper = pipeline.keeper
+    if backlog > SILENT:
+        return Health(Level.ERROR, f"the computer is overloaded: samples wait {backlog:.1f} s")
     if trouble := _lost_sensors(pipeline, now, sensors):
         return trouble
     if abs(now - pipeline.jumped_at) < _JUMP_SHOWN:

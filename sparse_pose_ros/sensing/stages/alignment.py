@@ -55,11 +55,14 @@ class Aligned:
         return Aligned(self.sensors, self.time[ticks], self.rows[ticks], self.valid[ticks], keypoints)
 
     def of(self, sensors: tuple[str, ...]) -> "Aligned":
-        """Only these sensors, in this order."""
+        """Only these sensors, in this order. One that is not here is never valid."""
         if sensors == self.sensors:
             return self
-        columns = [self.sensors.index(name) for name in sensors]
-        return Aligned(sensors, self.time, self.rows[:, columns], self.valid[:, columns], self.keypoints)
+        here = np.isin(sensors, self.sensors)
+        columns = [self.sensors.index(name) if name in self.sensors else 0 for name in sensors]
+        rows, valid = self.rows[:, columns], self.valid[:, columns] & here
+        rows[:, ~here] = BLANK
+        return Aligned(sensors, self.time, rows, valid, self.keypoints)
 
     def with_any(self, sensors: Sequence[str]) -> "Aligned":
         """Only the ticks at which one of these sensors is valid; all ticks if none is named."""

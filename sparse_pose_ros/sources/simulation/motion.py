@@ -56,13 +56,13 @@ def _frame(motion: Motion, index: int) -> Posture:
     return matrix_from_rotvec(motion.poses[index]), motion.trans[index]
 
 
-def _mix(start: Posture, end: Posture, share: Array) -> Posture:
-    """The frames (N, ...) that lie `share` (N,) of the way from `start` to `end`."""
-    turn = rotvec_from_matrix(inverse(start[0]) @ end[0])
-    if turn.ndim == 3:  # A moving start can pass half a turn from the end, where the short way changes sides.
-        jumps = np.linalg.norm(np.diff(turn, axis=0, prepend=turn[:1]), axis=-1) > np.pi
-        long_way = jumps.cumsum(axis=0) % 2 == 1
-        turn[long_way] *= 1 - 2 * np.pi / np.linalg.norm(turn[long_way], axis=-1, keepdims=True)
+def _turn(start: Posture, end: Posture) -> Array:
+    return rotvec_from_matrix(inverse(start[0]) @ end[0])
+
+
+def _mix(start: Posture, end: Posture, share: Array, turn: Array | None = None) -> Posture:
+    """The frames (N, ...) that lie `share` (N,) of the way from `start` to `end`: the short way, or by `turn`."""
+    turn = _turn(start, end) if turn is None else turn
     rotations = start[0] @ matrix_from_rotvec(share[:, None, None] * turn)
     return rotations, start[1] + share[:, None] * (end[1] - start[1])
 
@@ -71,7 +71,12 @@ def _coast(inner: Posture, edge: Posture, rest: Posture, seconds: float, rate: f
     """Postures that carry on from `inner` through `edge` at the same velocity, and settle at `rest`."""
     time = np.arange(1, max(round(seconds * rate), 1) + 1) / rate
     braking = _mix(inner, edge, 1 + rate * _BRAKING_TIME * (1 - np.exp(-time / _BRAKING_TIME)))
-    return _mix(braking, rest, ease(time, 0, time[-1]))
+    # A joint that still moves can pass half a turn from its rest, where the short way changes sides.
+    turn = _turn(braking, rest)
+    jumps = np.linalg.norm(np.diff(turn, axis=0, prepend=turn[:1]), axis=-1) > np.pi
+    long_way = jumps.cumsum(axis=0) % 2 == 1
+    turn[long_way] *= 1 - 2 * np.pi / np.linalg.norm(turn[long_way], axis=-1, keepdims=True)
+    return _mix(braking, rest, ease(time, 0, time[-1]), turn)
 
 
 def _joined(parts: Sequence[Posture | Motion], like: Motion) -> Motion:

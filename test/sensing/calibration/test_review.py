@@ -78,6 +78,39 @@ def test_a_doubt_about_what_the_user_has_settled_stays_until_a_new_calibration()
     assert not pipeline.keeper.doubt
 
 
+def in_two_parts(recording, seconds):
+    before = changed(recording, lambda track: track.part(track.time < seconds))
+    return before, changed(recording, lambda track: track.part(track.time >= seconds))
+
+
+OTHER_NEEDS = {
+    "another rate": Needs(rate=60),
+    "fewer sensors": Needs(tuple(name for name in NEEDS.sensors if name != "head"), rate=30),
+}
+
+
+@pytest.mark.parametrize("needs", OTHER_NEEDS.values(), ids=OTHER_NEEDS)
+def test_a_doubt_outlasts_a_change_of_estimator(needs):
+    before, after = in_two_parts(spoilt("a strap slips by 20° at once")[0], 11)
+    pipeline, _ = play(before)
+    pipeline.configure(Needs(signals=("acceleration", "angular_velocity")))
+    assert not pipeline.keeper.doubt  # Raw readings are not calibrated.
+    pipeline.configure(needs)
+    _, frames = play(after, pipeline)
+    assert frames and all(frame.doubted for frame, _ in frames)
+
+
+@pytest.mark.parametrize("needs", OTHER_NEEDS.values(), ids=OTHER_NEEDS)
+def test_a_mistake_is_still_put_right_after_a_change_of_estimator(needs):
+    recording, clean = spoilt("forearms swapped")
+    before, after = in_two_parts(recording, 3)
+    pipeline, _ = play(before)
+    pipeline.configure(needs)
+    _, frames = play(after, pipeline)
+    assert not pipeline.keeper.doubt
+    assert degrees_apart(frames[-1][0].orientation[-4:], clean.frames.orientation[-1, -4:]).max() < 10
+
+
 def test_a_strap_that_gives_way_is_doubted_within_a_second():
     _, frames = play(spoilt("a strap slips by 20° at once")[0])
     assert 8.5 < next(frame.time for frame, _ in frames if frame.doubted) < 9.6 and frames[-1][0].doubted
@@ -89,3 +122,11 @@ def test_sensors_without_magnetometers_are_doubted_until_their_headings_are_foun
     clean = prepare(demo(29), NEEDS, Setup()).frames
     found = [frame.orientation for frame, _ in frames[-60:]]
     assert degrees_apart(found, clean.orientation[-60:]).mean() < 8
+
+
+def test_samples_that_queue_up_are_blamed_on_the_computer_and_not_on_the_sensors():
+    pipeline, _ = play(demo(4, rate=30))
+    backlog = 0.6
+    sensors = sensor_health(pipeline, 4)
+    assert {health.message for health in sensors.values()} == {"ok"}
+    assert "overloaded: samples wait 0.6 s" in overall_health(pipeline, 4 + backlog, sensors, backlog).message

@@ -1,0 +1,1 @@
+"""Fitting the functions by which a calibration is tested against the movement."""
