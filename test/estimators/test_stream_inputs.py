@@ -58,6 +58,14 @@ def test_smoothing_does_not_trail_a_steady_movement(speed):
     assert last == pytest.approx(299, abs=0.01)
 
 
+@pytest.mark.parametrize("period", [2.5, 4.0])
+def test_smoothing_trails_a_slow_swing_by_under_a_frame(period):
+    smoother, phase = Smoother(), 2 * np.pi * np.arange(round(10 * period * RATE)) / (period * RATE)
+    smoothed = np.array([smoother(value, speed=1.5) for value in np.sin(phase)])
+    trailing = np.arctan2(-smoothed @ np.cos(phase), smoothed @ np.sin(phase))
+    assert abs(trailing) < phase[1]
+
+
 def test_slow_movement_is_smoothed_more_firmly():
     def roughness(speed):
         smoother = Smoother()
