@@ -79,7 +79,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="by which the reference starts after the recording (default: by stamps, or else by the movement)",
     )
-    add("--sensors", nargs="+", metavar="NAME", help="give the estimator only these")
+    add(
+        "--sensors", nargs="+", metavar="NAME", help="give the estimator only these, or `all` that it can use"
+    )
     add("--per-joint", action="store_true", help="also the errors of each joint")
     add(
         "--paper",
@@ -137,7 +139,7 @@ def _score_motion(estimator: Estimator, arguments: argparse.Namespace) -> None:
 
 
 def _benchmark(estimator: Estimator, data: Path, arguments: argparse.Namespace) -> None:
-    clips = benchmark_clips(data)
+    clips = benchmark_clips(data, arguments.smpl)
     mode = "offline" if arguments.offline else "online"
     minutes = sum(clip.duration for clip in clips.values()) / 60
     print(f"{arguments.estimator}, {mode}, on {len(clips)} clips, {minutes:.1f} min")

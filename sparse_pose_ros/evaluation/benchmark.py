@@ -19,9 +19,11 @@ from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 
 
-def benchmark_clips(path: Path) -> dict[str, Motion]:
+def benchmark_clips(path: Path, smpl: Path | None = None) -> dict[str, Motion]:
     """The clips under `path` that were captured at 60 Hz or more; slower ones lack true accelerations."""
-    clips = {name: clip for name, clip in read_clips(path).items() if clip.rate > 59.5 or path.is_file()}
+    clips = {
+        name: clip for name, clip in read_clips(path, smpl).items() if clip.rate > 59.5 or path.is_file()
+    }
     if not clips:
         raise InputError(f"None of the clips in {path} has 60 frames per second or more.")
     return clips

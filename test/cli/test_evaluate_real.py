@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from support.data_sets import dip_contents, write_pickle, write_solved_mvnx, write_total_capture
 from support.papers import routine_part, take_for, write_motion
+from support.smpl import GROWTH, write_smpl_model
 
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators import Needs, load_estimator
@@ -124,6 +125,22 @@ def test_dip_imu_is_split_for_evaluation_and_for_training(evaluate, tmp_path):
     train, val = read_dataset(tmp_path, Needs(), Setup(), None, "dip")
     assert (list(train.clips), list(val.clips)) == (["s_01/01"], ["s_01/05"])
     assert [len(take.frames) for take in train.recorded + val.recorded] == [120, 120]
+
+
+def test_with_smpl_an_amass_body_has_its_own_size(evaluate, tmp_path):
+    motion = routine_part(4, 6)
+    arrays = {"trans": motion.trans, "mocap_framerate": motion.rate, "betas": 3 * np.eye(10)[0]}
+    np.savez(tmp_path / "tall.npz", poses=motion.poses.reshape(-1, 72), **arrays)
+    smpl = write_smpl_model(tmp_path / "smpl.npz")
+    average, tall = (
+        float(
+            re.search(r"^ideal( +\S+){4}", evaluate("--data", tmp_path / "tall.npz", *options), re.MULTILINE)[
+                1
+            ]
+        )
+        for options in ((), ("--smpl", smpl))
+    )
+    assert tall == pytest.approx(average * (1 + 3 * GROWTH), abs=0.15)
 
 
 def test_shins_networks_on_total_capture(evaluate, tmp_path):

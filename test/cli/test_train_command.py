@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from support.data_sets import dip_contents, write_pickle, write_solved_mvnx, write_total_capture
 from support.papers import routine_part, take_for, write_motion
 from support.smpl import write_smpl_model
 
@@ -150,6 +151,34 @@ def test_amass_as_distributed_with_smpl(folder):
     options = {"plugin": "tcn_kinematic", "network": {"width": 8}, "steps": 2}
     assert main(command(folder, "m.npz", "--smpl", smpl, **options)) == 0
     assert read_model(folder / "m.npz").config["data"]["clips"] == 1
+
+
+def write_dip_imu(folder):
+    for name, start in (("s_01/01", 4), ("s_01/05", 6)):
+        write_pickle(folder / f"{name}.pkl", dip_contents(routine_part(start, start + 3)))
+
+
+def write_surreys_files(folder):
+    for action, start in (("acting1", 4), ("walking1", 6)):
+        write_total_capture(folder, "s1", action, routine_part(start, start + 3), gyroscopes=True)
+
+
+def write_suits_files(folder):
+    folder.mkdir()
+    for name, start in (("a", 4), ("b", 6)):
+        write_solved_mvnx(folder / f"{name}.mvnx", routine_part(start, start + 3))
+
+
+@pytest.mark.parametrize(
+    ("plugin", "write"),
+    [("dip", write_dip_imu), ("imunet", write_surreys_files), ("birae", write_suits_files)],
+)
+def test_fine_tuning_on_the_papers_data_sets_and_on_mvnx(folder, plugin, write):
+    shutil.rmtree(folder / "data")
+    write(folder / "data")
+    assert main(command(folder, "m.npz", "--init", plugin=plugin, network={}, steps=2)) == 0
+    assert read_model(folder / "m.npz").config["data"]["recorded_frames"] > 80
+    assert sip_error(folder / "m.npz", take_for(load_estimator(plugin).needs)) < 27
 
 
 def test_every_bvh_dialect(folder, data):

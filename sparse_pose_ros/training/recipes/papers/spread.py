@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+from tqdm import tqdm
 
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS
 from sparse_pose_ros.estimators.papers.features import DETECTED_JOINTS, KEYPOINT_GROUPS
@@ -32,7 +33,8 @@ def sampled_errors(estimator: Windowed, takes: list[Take], frames: int) -> Error
 def fit_spread(estimator: Windowed, groups: list[list[Take]]) -> Spread:
     """Fit the spread of an estimator that has the unfitted one, to cover 90 % or more in every group."""
     spread, takes = estimator.spread, groups[-1]
-    samples = [sampled_errors(estimator, group, _FRAMES) for group in groups]
+    measured = tqdm(groups, desc="measuring the errors", leave=False, disable=None)
+    samples = [sampled_errors(estimator, group, _FRAMES) for group in measured]
     local = np.concatenate([errors.local for errors in samples])
     spread.residual = np.einsum("nji,njk->jik", local, local) / len(local) + _SMALLEST_VARIANCE * np.eye(3)
     for errors in samples:
@@ -40,14 +42,13 @@ def fit_spread(estimator: Windowed, groups: list[list[Take]]) -> Spread:
             errors.covariance = np.broadcast_to(spread.residual, errors.covariance.shape)
     quantile = np.max([np.quantile(errors.mahalanobis, 0.9, axis=0) for errors in samples], axis=0)
     spread.scale = np.maximum(quantile / CHI_SQUARED_90, 1e-2)
-    spread.when_lost = np.array(
-        [
-            _missing_variance(
-                sampled_errors(estimator, [_without(take, index) for take in takes], _FRAMES_WHEN_LOST)
-            )
-            for index in range(input_count(estimator.needs))
-        ]
-    )
+    added = []
+    for index in tqdm(
+        range(input_count(estimator.needs)), desc="measuring lost inputs", leave=False, disable=None
+    ):
+        errors = sampled_errors(estimator, [_without(take, index) for take in takes], _FRAMES_WHEN_LOST)
+        added.append(_missing_variance(errors))
+    spread.when_lost = np.array(added)
     return spread
 
 
