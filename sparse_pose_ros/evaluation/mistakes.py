@@ -61,7 +61,7 @@ def _in_world(turn: Array, track: Track) -> Track:
     return replace(track, orientation=quaternion_from_matrix(turn @ _rotations(track)))
 
 
-def _turned_on_bone(sound: Sound, sensors: Sequence[str], turn: Callable[[Array], Array]) -> Recording:
+def turned_on_bone(sound: Sound, sensors: Sequence[str], turn: Callable[[Array], Array]) -> Recording:
     """`turn(time)` gives rotation vectors (N, 3) in the bone's axes. The sensor stays in its place."""
     tracks = dict(sound.recording.tracks)
     for name in sensors:
@@ -123,7 +123,7 @@ def _pause_first(sound: Sound) -> Recording:
 
 def _round_the_belt(least: float, most: float, sound: Sound) -> Recording:
     angle = np.radians(sound.rng.uniform(least, most)) * sound.rng.choice([-1, 1])
-    return _turned_on_bone(sound, ["pelvis"], lambda time: np.tile([0, angle, 0], (len(time), 1)))
+    return turned_on_bone(sound, ["pelvis"], lambda time: np.tile([0, angle, 0], (len(time), 1)))
 
 
 def _swapped(pairs: Sequence[Sequence[str]], sound: Sound) -> Recording:
@@ -135,7 +135,7 @@ def _swapped(pairs: Sequence[Sequence[str]], sound: Sound) -> Recording:
 
 def _palms_forward(sound: Sound) -> Recording:
     twisted = [name for name in sound.recording.tracks if name.endswith(("forearm", "hand"))]
-    return _turned_on_bone(
+    return turned_on_bone(
         sound, twisted, lambda time: np.outer((sound.pose_end + 1 - time).clip(0, 1), [-np.pi / 2, 0, 0])
     )
 
@@ -153,7 +153,7 @@ def _slip(seconds: float, sound: Sound) -> Recording:
     name, axis = sound.any_sensor(), sound.rng.normal(size=3)
     when = (sound.pose_end + sound.recording.tracks[name].time[-1]) / 2
     turn = np.radians(20) * axis / np.linalg.norm(axis)
-    return _turned_on_bone(sound, [name], lambda time: np.outer(((time - when) / seconds).clip(0, 1), turn))
+    return turned_on_bone(sound, [name], lambda time: np.outer(((time - when) / seconds).clip(0, 1), turn))
 
 
 def _read_as(change: Callable[[Array], Array], sound: Sound) -> Recording:

@@ -5,7 +5,7 @@ from sparse_pose_ros.sensing.calibration.explanation import Explanation, Mistake
 from sparse_pose_ros.sensing.calibration.judge import Judge
 from sparse_pose_ros.sensing.calibration.plausibility import ARM, part_of
 
-HEADINGS = 8.0
+HEADINGS = 7.0
 _EACH_HEADING = 1.6
 # More, unless a sensor that moves is 45° off. Magnetic headings are often some way apart, and the heading of a
 # sensor that hardly moves shows only in its sway, which is easily misread.
@@ -13,16 +13,19 @@ _SMALL_HEADINGS = 10.0
 _FACING = 8.0
 _COMMON_FACINGS = {"pelvis": {180: 5.0, 90: 6.0}, "sternum": {180: 1.0, 90: 6.0}}
 _SIDES, _EXCHANGE = 4.0, 7.0
-_PALMS_FORWARD_IN_A_T_POSE, _TWIST = 3.0, 8.0
+_PALMS_FORWARD, _TWIST = {"t": 3.0, "n": 6.0}, 8.0
 _SLIP = 14.0
 _NO_POSE = 8.0
+_EACH_HAND = (
+    4.0  # More, since a hand that works bent or turned fits a passing posture better than a true pose.
+)
 
 
 def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float:
     """Of its start and all its mistakes. Headings are free if the sensors are known to have their own."""
     cost = explanation.start.cost + _exchanges(explanation) + _twists(explanation)
     if explanation.start.mistake is Mistake.NO_POSE:
-        cost += _NO_POSE * judge.breadth()
+        cost += _NO_POSE * judge.breadth() + _EACH_HAND * sum(site.endswith("hand") for site in judge.sites)
     if explanation.slip:
         cost += _SLIP * judge.breadth(explanation.slip.site)
     if explanation.facing:
@@ -51,4 +54,4 @@ def _twists(explanation: Explanation) -> float:
     forearms = [
         by for site, by in zip(explanation.sites, explanation.twists, strict=True) if "forearm" in site
     ]
-    return _PALMS_FORWARD_IN_A_T_POSE if forearms == [-90, -90] and explanation.start.pose == "t" else _TWIST
+    return _PALMS_FORWARD[explanation.start.pose] if forearms == [-90, -90] else _TWIST

@@ -22,6 +22,7 @@ _OPENING, _RECENT = 56, 36  # Chunks that are kept: the first since the pose, an
 _SOON, _SELDOM = 2, 8  # New chunks between searches: early or in doubt, and otherwise.
 _REST = 3  # Still chunks in a row that are kept.
 _MOST_STRETCHES = 8
+_SLICES_A_SECOND = 60  # At least, so that a slow estimator is not warned later than a quick one.
 
 
 class Review:
@@ -57,15 +58,17 @@ class Review:
         self._ticks.append(tick)
 
     def advance(self) -> bool:
-        """Do one slice of work, if there is any. True if `in_use` has just changed."""
+        """Do one tick's share of the work, if there is any. True if `in_use` has just changed."""
         if len(self._ticks) >= self._chunk:
             self._take_in([self._ticks.popleft() for _ in range(self._chunk)])
             return False
         hurried = self.doubt or self._findings or len(self._kept) < _OPENING
         if self._work is None and self._unsearched >= (_SOON if hurried else _SELDOM):
             self._work, self._unsearched = self._search(), 0
+        if self._work is None:
+            return False
         try:
-            if self._work:
+            for _ in range(max(round(_SLICES_A_SECOND / self._rate), 1)):
                 next(self._work)
         except StopIteration as end:
             self._work = None

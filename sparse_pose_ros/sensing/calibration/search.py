@@ -84,7 +84,11 @@ class Search:
         return [each for each in plain if each.start in self._starts]
 
     def _common_mistakes(self, plain: list[Explanation]) -> Iterator[Explanation]:
-        """Facing and sides are tried together, since a wrong one of either hides the other."""
+        """Facing and sides are tried together, since a wrong one of either hides the other.
+
+        An exchange with the root also looks like a wrong facing, and is not found once that has been assumed.
+        """
+        root = self.judge.root
         for each, arms, legs in product(plain, ([], self._arms), ([], self._legs)):
             swapped = variants.exchanged(each, arms + legs)
             yield from (
@@ -92,6 +96,7 @@ class Search:
             )
         for each in plain:
             yield from variants.limb_exchanges(each)
+            yield from (variants.exchanged(each, [(root, site)]) for site in self._sites if site != root)
 
     def _climb(self, explanation: Explanation, keep_start: bool = False) -> Work[None]:
         yield from self.best_of([explanation])

@@ -82,9 +82,9 @@ def other_twists(explanation: Explanation) -> Iterator[Explanation]:
         yield explanation._replace(twists=tuple(twists))
 
 
-def slips_of(explanation: Explanation) -> list[Explanation]:
-    """With any one sensor turned on its bone, or drifted."""
-    turns = [tuple((sign * 35 * axis).tolist()) for axis in np.eye(3, dtype=int) for sign in (-1, 1)]
+def slips_of(explanation: Explanation, degrees: int = 35) -> list[Explanation]:
+    """With any one sensor turned on its bone by so many degrees, or drifted."""
+    turns = [tuple((sign * degrees * axis).tolist()) for axis in np.eye(3, dtype=int) for sign in (-1, 1)]
     return [
         explanation._replace(slip=slip)
         for site in explanation.sites

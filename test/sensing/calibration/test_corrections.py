@@ -18,7 +18,7 @@ from sparse_pose_ros.body.skeleton import all_joints, global_from_local
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
+from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound, turned_on_bone
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
@@ -135,6 +135,27 @@ def test_a_saved_calibration_is_kept_and_doubted():
         and "does not fit the given calibration" in said
         and found.frames.doubted.all()
     )
+
+
+@pytest.mark.parametrize("other", ["left_shank", "right_shank"])
+def test_a_sensor_exchanged_with_the_pelvis_is_put_back_and_not_taken_for_a_wrong_facing(other):
+    tracks = dict(clean()[0].tracks)
+    tracks["pelvis"], tracks[other] = tracks[other], tracks["pelvis"]
+    found, said = calibrated(Recording(tracks))
+    assert f"pelvis and {other} are swapped" in said and "round from the back" not in said
+    assert error(found, clean()[1]) < 0.01
+
+
+@pytest.mark.parametrize(("sensor", "axis"), [("pelvis", 2), ("left_shank", 2)])
+def test_a_strap_that_creeps_by_20_degrees_is_named(sensor, axis):
+    recording, prepared = clean()
+    sound = Sound(recording, prepared.calibration, 3.0, np.random.default_rng(1))
+    turn = np.radians(20) * np.eye(3)[axis]
+    found, said = calibrated(
+        turned_on_bone(sound, [sensor], lambda time: np.outer((time / 2 - 7).clip(0, 1), turn))
+    )
+    assert f"{sensor} stopped fitting its bone" in said
+    assert found.frames.doubted[-1] and not found.frames.doubted[:300].any()
 
 
 def test_exchanged_sensors_stay_put_back_in_a_saved_calibration(tmp_path):
