@@ -9,11 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sparse_pose_ros.errors import InputError, require
-from sparse_pose_ros.estimators.model import SHIPPED, open_model, read_model, write_model
+from sparse_pose_ros.estimators.model import write_model
 from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips
 from sparse_pose_ros.evaluation.corpus import Corpus
-from sparse_pose_ros.evaluation.report.__main__ import main as report
 from sparse_pose_ros.evaluation.report.markdown import table_span, update_table
 from sparse_pose_ros.evaluation.report.tables import comparison
 from sparse_pose_ros.sensing.settings import Setup
@@ -49,11 +48,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("page", type=Path, help="docs/estimators.md")
     parser.add_argument("--steps", type=int, default=600, help="the budget of every network (default: 600)")
     parser.add_argument("--only", nargs="+", choices=list(VARIANTS), default=list(VARIANTS), help="plugins")
-    parser.add_argument(
-        "--ship",
-        action="store_true",
-        help="then replace shipped weights that had fewer steps than their configuration asks, and their rows",
-    )
     try:
         return _run(parser.parse_args(argv))
     except (InputError, OSError) as error:
@@ -78,20 +72,7 @@ def _run(arguments: argparse.Namespace) -> int:
             )
             print(" | ".join(rows[-1].values()), flush=True)
         update_table(arguments.page, "comparisons", rows)
-    for plugin in arguments.only if arguments.ship else ():
-        config = load_config(plugin)
-        short = open_model(plugin).config["training"]["steps"] < config["training"]["steps"]
-        if short or _path(config, "unchanged", arguments.work).exists():  # Its rows may still be missing.
-            write_model(
-                SHIPPED / f"{plugin}.npz", read_model(_trained(config, "unchanged", data, arguments.work))
-            )
-            if status := report([str(arguments.corpus / "test"), str(arguments.page), "--only", plugin]):
-                return status
     return 0
-
-
-def _path(config: Config, title: str, work: Path) -> Path:
-    return work / f"{config['plugin']}-{title.replace(' ', '_')}-{config['training']['steps']}.npz"
 
 
 def _trained(config: Config, title: str, data: tuple[Split, Split], work: Path) -> Path:
@@ -100,7 +81,7 @@ def _trained(config: Config, title: str, data: tuple[Split, Split], work: Path) 
     from sparse_pose_ros.training.recipe import build_recipe
 
     plugin, (training, validation) = config["plugin"], data
-    path = _path(config, title, work)
+    path = work / f"{plugin}-{title.replace(' ', '_')}-{config['training']['steps']}.npz"
     if not path.exists():
         corpus = Corpus(
             list(training.clips.values()), mirror=config.get("augmentation", {}).get("mirror", True)

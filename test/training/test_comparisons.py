@@ -1,6 +1,7 @@
 import pytest
 from support.papers import routine_part, write_motion
 
+from sparse_pose_ros.estimators.model import open_model
 from sparse_pose_ros.training import comparisons
 from sparse_pose_ros.training.config import load_config, merged
 
@@ -41,10 +42,12 @@ def test_every_variant_changes_its_configuration():
     "rivals",
     [("birae", "birae_tilt"), ("aagc_lstm", "aagc_lstm_staged"), ("imunet", "videonet", "fusionnet")],
 )
-def test_rivals_are_configured_with_equal_budgets(rivals):
+def test_rivals_are_configured_and_shipped_with_equal_budgets(rivals):
     first, *others = (load_config(plugin) for plugin in rivals)
     for other in others:
         assert (other["training"], other["batch"]) == (first["training"], first["batch"])
+    for shipped in (open_model(plugin).config for plugin in rivals):
+        assert shipped["training"].items() <= first["training"].items() and shipped["batch"] == first["batch"]
 
 
 @pytest.mark.parametrize("plugin", comparisons.VARIANTS)
