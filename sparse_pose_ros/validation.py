@@ -124,7 +124,7 @@ def _schema(hint: Any) -> Any:
         return vol.All(_text, vol.Lower, vol.Replace(r"²|\^2", "2"), among(choices), choices.get)
     if origin in (dict, abc.Mapping):
         key, value = arguments or (str, Any)
-        return vol.All(_entries, {_schema(key): _schema(value)})
+        return _mapping(key, value)
     if origin is tuple and arguments and arguments[-1] is not Ellipsis:
         count = vol.Length(len(arguments), len(arguments), msg=f"{len(arguments)} values")
         return vol.All(_items, count, vol.ExactSequence([*map(_schema, arguments)]), vol.Coerce(tuple))
@@ -132,6 +132,22 @@ def _schema(hint: Any) -> Any:
         items = vol.All(_items, [_schema(arguments[0] if arguments else Any)])
         return items if origin is list else vol.All(items, vol.Coerce(tuple))
     return _SCALARS[hint]
+
+
+def _mapping(key: Any, value: Any) -> Any:
+    """Keys are checked by themselves, since the voluptuous of Ubuntu 24.04 hides why one was refused."""
+    key_schema = vol.Schema(_schema(key))
+
+    def with_checked_keys(given: Any) -> dict[Any, Any]:
+        for typed in (entries := _entries(given)):
+            try:
+                key_schema(typed)
+            except vol.Invalid as error:
+                error.prepend([typed])
+                raise
+        return entries
+
+    return vol.All(with_checked_keys, {_schema(key): _schema(value)})
 
 
 def _record(hints: dict[str, Any], required: Iterable[str] = ()) -> Any:

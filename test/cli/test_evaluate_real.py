@@ -128,6 +128,7 @@ def test_dip_imu_is_split_for_evaluation_and_for_training(evaluate, tmp_path):
 
 
 def test_with_smpl_an_amass_body_has_its_own_size(evaluate, tmp_path):
+    pytest.importorskip("smplx")
     motion = routine_part(4, 6)
     arrays = {"trans": motion.trans, "mocap_framerate": motion.rate, "betas": 3 * np.eye(10)[0]}
     np.savez(tmp_path / "tall.npz", poses=motion.poses.reshape(-1, 72), **arrays)

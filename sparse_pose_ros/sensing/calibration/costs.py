@@ -1,5 +1,7 @@
 """The evidence that it takes to believe in each mistake. Its unit is that of `Judge.total`."""
 
+import math
+
 from sparse_pose_ros.body.skeleton import other_side
 from sparse_pose_ros.sensing.calibration.explanation import Explanation, Mistake
 from sparse_pose_ros.sensing.calibration.judge import Judge
@@ -23,7 +25,7 @@ _EACH_HAND = (
 
 def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float:
     """Of its start and all its mistakes. Headings are free if the sensors are known to have their own."""
-    cost = explanation.start.cost + _exchanges(explanation) + _twists(explanation)
+    cost = explanation.start.cost + _exchanges(explanation, judge) + _twists(explanation)
     if explanation.start.mistake is Mistake.NO_POSE:
         cost += _NO_POSE * judge.breadth() + _EACH_HAND * sum(site.endswith("hand") for site in judge.sites)
     if explanation.slip:
@@ -40,9 +42,11 @@ def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float
     return cost
 
 
-def _exchanges(explanation: Explanation) -> float:
+def _exchanges(explanation: Explanation, judge: Judge) -> float:
     """Swapping all of two arms' sensors is one mistake, and so is exchanging two parts on both sides."""
     pairs = explanation.exchanged.items()
+    if any(name != other_side(site) and not judge.is_heard(name) for site, name in pairs):
+        return math.inf  # A silent sensor would always seem best at the site with the fewest links.
     limbs = {site.endswith(ARM) for site, name in pairs if name == other_side(site)}
     parts = {frozenset((part_of(site), part_of(name))) for site, name in pairs if name != other_side(site)}
     return _SIDES * len(limbs) + _EXCHANGE * len(parts)

@@ -81,6 +81,10 @@ class Judge:
             return max(len(self.links) / 9, 1.0)
         return max(sum(site in link[:2] for link in self.links) / (5 if site == self.root else 3), 1.0)
 
+    def is_heard(self, sensor: str) -> bool:
+        """Whether the sensor of that name gave enough of the moments for its links to count in full."""
+        return bool(self.moments.valid[self.sites.index(sensor)].mean() >= _LEAST_HEARD)
+
     def show_their_heading(self, start: Start) -> Array:
         """(S,) whether each sensor tilts from its stance, or travels, by more than a standing wearer sways."""
         vectors = self.moments.vectors
