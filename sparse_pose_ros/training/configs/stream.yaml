@@ -37,4 +37,4 @@ presets:
     training: {steps: 8000, learning_rate: 0.002, validate_every: 1000, seed: 1}
   third_run:    # the same, for longer, and with more of what real rooms do
     augmentation: {generated: 0.18, reaches: 0.1, calibrated: 0.33, leaky: 0.3}
-    training: {steps: 22000, learning_rate: 0.0018, validate_every: 1000, patience: 22, seed: 2}
+    training: {steps: 22000, learning_rate: 0.0018, validate_every: 5500, seed: 2}
