@@ -8,7 +8,7 @@ import re
 import sys
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -57,13 +57,14 @@ class Take(NamedTuple):
     """Upper arms and thighs (N, 4, 3, 3) in the pelvis's axes, at these times."""
 
 
-def simulated_takes(data: Path, split: str) -> Iterator[Take]:
+def simulated_takes(data: Path, split: str, all_clips: bool = False) -> Iterator[Take]:
     """Clips evenly spread over each folder, after a sloppy T-pose or, every third, N-pose."""
     for folder, count in CLIPS.items():
         clips = [
             each for each in benchmark_clips(data / folder / split).items() if each[1].duration > SHORTEST
         ]
-        for seed, index in enumerate(np.unique(np.linspace(0, len(clips) - 1, count).round().astype(int))):
+        chosen = np.linspace(0, len(clips) - 1, len(clips) if all_clips else count)
+        for seed, index in enumerate(np.unique(chosen.round().astype(int))):
             (name, clip), pose = clips[index], "ttn"[seed % 3]
             end = round(LONGEST * clip.rate)
             held = still_pose(pose) @ matrix_from_rotvec(
@@ -182,6 +183,12 @@ def table(takes: list[Take], mistakes: list[str]) -> str:
     return "\n".join(lines)
 
 
+def false_warnings(takes: Iterable[Take]) -> str:
+    """Forty takes are too few to tell a rate of 1 %."""
+    warned = [bool(estimate(take.recording)[1]) for take in takes]
+    return f"Of all {len(warned)} sound clips of both sets that are long enough, a warning goes to {sum(warned)}.\n"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -191,6 +198,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     takes = [*simulated_takes(arguments.data, arguments.split), real_walk(arguments.data)]
     text = table(takes, [name for name in MISTAKES if re.search(arguments.only, name)])
+    text += false_warnings(simulated_takes(arguments.data, arguments.split, all_clips=True))
     print(text)
     if arguments.write:
         page = arguments.write.read_text()
