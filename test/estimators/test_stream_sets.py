@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.takes import degrees_apart
+from support.takes import degrees_apart, demo
 
 from sparse_pose_ros.body.pose import skeleton_rotations
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, EXTRA_JOINTS, global_from_local
@@ -11,7 +11,10 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation.benchmark import takes_of_all_sensors
 from sparse_pose_ros.evaluation.sets.catalogue import SETS, worn_on
+from sparse_pose_ros.evaluation.sets.real import read_arm_work
 from sparse_pose_ros.evaluation.wear import lose_sensor, only_sensors, turn_headings
+from sparse_pose_ros.sensing.recorded import frames_of
+from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 
@@ -122,3 +125,13 @@ def test_a_wrong_or_doubted_calibration_widens_the_covariance(stream, take):
     turn_headings(turned, np.array([0, 1.0, -2, 1.5, 2.5, -1]))
     sound, wrong, in_doubt = (spread(estimate_poses(stream, each)) for each in (frames, turned, doubted))
     assert wrong.mean() > 2 * sound.mean() and in_doubt.min() > 40
+
+
+@pytest.mark.parametrize(("name", "most"), [("the six", 18), ("pelvis, forearms", 19.5)])
+def test_upper_arms_follow_their_own_sensors_in_real_arm_work(stream, data, name, most):
+    assert read_arm_work(data / "imu" / "arm_work").error(stream, SETS[name]) < most
+
+
+def test_a_start_in_the_t_pose_keeps_the_arms_out(stream):
+    poses = estimate_poses(stream, frames_of(demo(2.5), stream.needs, Setup()))
+    assert degrees_apart(poses.rotations[60:, SHOULDERS], np.eye(3)).mean() < 8

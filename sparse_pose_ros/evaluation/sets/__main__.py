@@ -23,7 +23,7 @@ _COLUMNS: dict[str, Callable[[Score], str]] = {
     "90 % holds": lambda found: f"{found.coverage:.0f}",
     "of wrists, ankles": lambda found: _number(found.extra_coverage, 0),
     "jerk / true": lambda found: f"{found.jerk:.2f}",
-    "lag ms": lambda found: f"{found.lag * 1e3:.0f}",
+    "lag ms": lambda found: str(round(found.lag * 1e3)),
 }
 _GROWN = ("the six", "pelvis, forearms", "sternum, thighs, shanks")
 _EVERY = 8
