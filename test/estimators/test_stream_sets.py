@@ -6,7 +6,7 @@ import pytest
 from support.takes import degrees_apart, demo
 
 from sparse_pose_ros.body.pose import skeleton_rotations
-from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, EXTRA_JOINTS, global_from_local
+from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, EXTRA_JOINTS, all_joints, global_from_local
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation.benchmark import takes_of_all_sensors
@@ -134,4 +134,6 @@ def test_upper_arms_follow_their_own_sensors_in_real_arm_work(stream, data, name
 
 def test_a_start_in_the_t_pose_keeps_the_arms_out(stream):
     poses = estimate_poses(stream, frames_of(demo(2.5), stream.needs, Setup()))
-    assert degrees_apart(poses.rotations[60:, SHOULDERS], np.eye(3)).mean() < 8
+    upper_arms = [SITES[f"{side}_upper_arm"].joint for side in ("left", "right")]
+    bones = global_from_local(all_joints(poses.rotations[60:]))
+    assert degrees_apart(bones[:, upper_arms], np.eye(3)).mean() < 8

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import ESTIMATED
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.stream.covariance import DOUBTED_COVARIANCE
@@ -47,7 +48,7 @@ class AnySet:
     def step(self, frame: Frame) -> Pose:
         """The pose at this frame."""
         sensors = tuple(frame.sensors or self.needs.sensors)
-        wearing = self._follow_set(sensors, frame)
+        wearing = self._follow_set(sensors, frame.valid)
         world_from_bone, acceleration, valid, has_acceleration = by_site(frame, sensors)
         world_from_bone = self._heading.correction @ world_from_bone
         acceleration = (self._heading.correction @ acceleration[..., None])[..., 0]
@@ -73,9 +74,9 @@ class AnySet:
         pose.position, pose.contacts = self._odometry.update(points, body.travel, world_from_root, legs_rest)
         return pose
 
-    def _follow_set(self, sensors: tuple[str, ...], frame: Frame) -> Wearing:
-        if self._wearing is None or not self._wearing.fits(sensors, frame):
-            self._wearing = Wearing(sensors, frame.valid, self._covariance_scale)
+    def _follow_set(self, sensors: tuple[str, ...], valid: Array) -> Wearing:
+        if self._wearing is None or not self._wearing.fits(sensors, valid):
+            self._wearing = Wearing(sensors, valid, self._covariance_scale)
             self._smoother = Smoother()  # The outputs refer to the sensors that are there.
         return self._wearing
 

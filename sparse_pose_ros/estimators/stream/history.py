@@ -53,6 +53,7 @@ def _transition(has_acceleration: bool) -> Array:
     return np.vstack([acceleration_means, swing, pointing, lever, acceleration, lever_step])
 
 
+_MEANS, _LAST_VECTORS = slice(0, 6), slice(6, 8)  # Rows of a state.
 _TRANSITIONS = np.array([_transition(False), _transition(True)])
 _SLOWEST_MEANS = np.array([np.eye(10)[2], np.eye(10)[5] + np.eye(10)[6]], dtype=np.float32)
 """(2, 10) of a state: the third mean of acceleration, and the third swing plus where the bone points."""
@@ -89,7 +90,7 @@ class LiveHistory:
             changed = valid != self._valid
             self._world_from_bone = np.where(changed[:, None, None], world_from_bone, self._world_from_bone)
             self._state = self._state * ~changed[:, None, None]
-            self._state[changed, 6:8] = vectors[changed]
+            self._state[changed, _LAST_VECTORS] = vectors[changed]
             self._had_acceleration = self._had_acceleration & ~changed
             has_acceleration = has_acceleration & ~changed
 
@@ -97,7 +98,7 @@ class LiveHistory:
         self._state = _TRANSITIONS.take(self._had_acceleration, 0) @ rows
         turn = _turn(self._world_from_bone, world_from_bone)
         self._world_from_bone, self._valid, self._had_acceleration = world_from_bone, valid, has_acceleration
-        return History(world_from_bone, turn, self._state[:, :6])
+        return History(world_from_bone, turn, self._state[:, _MEANS])
 
     @property
     def slowest_means(self) -> Array:

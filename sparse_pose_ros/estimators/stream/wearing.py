@@ -8,7 +8,6 @@ from sparse_pose_ros.estimators.stream.covariance import added_where_lost, facto
 from sparse_pose_ros.estimators.stream.decoding import Decoder
 from sparse_pose_ros.estimators.stream.features import PELVIS, STERNUM
 from sparse_pose_ros.estimators.stream.history import SENSORS
-from sparse_pose_ros.sensing.frame import Frame
 
 LEGS = np.array([sensor.endswith(("thigh", "shank", "foot")) for sensor in SENSORS])
 
@@ -18,19 +17,17 @@ class Wearing:
 
     def __init__(self, sensors: tuple[str, ...], valid: Array, covariance_scale: Array | None) -> None:
         self._sensors, self._valid = sensors, valid.tolist()
-        worn = np.isin(SENSORS, sensors)
-        self.valid = np.isin(SENSORS, np.compress(valid, sensors))
-        """(17,)"""
-        self.root = PELVIS if self.valid[PELVIS] else STERNUM
-        if not self.valid[self.root]:
+        worn, working = np.isin(SENSORS, sensors), np.isin(SENSORS, np.compress(valid, sensors))
+        self.root = PELVIS if working[PELVIS] else STERNUM
+        if not working[self.root]:
             raise ValueError("a frame needs a valid sensor on the pelvis or the sternum")
-        self.on_legs = bool(self.valid[LEGS].any())
-        self.decode = Decoder(self.valid, self.root)
-        self.covariance_factors = factors_for(self.valid, covariance_scale)
-        self.added_covariance = added_where_lost(worn & ~self.valid)
+        self.on_legs = bool(working[LEGS].any())
+        self.decode = Decoder(working, self.root)
+        self.covariance_factors = factors_for(working, covariance_scale)
+        self.added_covariance = added_where_lost(worn & ~working)
         self.extra_joints = extra_joints_for(sensors)
         self.extra_rows = np.array(joint_indices(self.extra_joints), dtype=int)
 
-    def fits(self, sensors: tuple[str, ...], frame: Frame) -> bool:
-        """Whether that frame, of those sensors, has the same set."""
-        return sensors == self._sensors and frame.valid.tolist() == self._valid
+    def fits(self, sensors: tuple[str, ...], valid: Array) -> bool:
+        """Whether a frame of these sensors, with these flags, has the same set."""
+        return sensors == self._sensors and valid.tolist() == self._valid

@@ -18,9 +18,8 @@ _SIDES, _EXCHANGE = 4.0, 7.0
 _PALMS_FORWARD, _TWIST = {"t": 3.0, "n": 4.0}, 8.0
 _SLIP = 14.0
 _NO_POSE = 8.0
-_EACH_HAND = (
-    4.0  # More, since a hand that works bent or turned fits a passing posture better than a true pose.
-)
+# More for each hand, since one that works bent or turned fits a passing posture better than a true pose.
+_EACH_HAND = 4.0
 
 
 def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float:
@@ -45,7 +44,7 @@ def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float
 def _exchanges(explanation: Explanation, judge: Judge) -> float:
     """Swapping all of two arms' sensors is one mistake, and so is exchanging two parts on both sides."""
     pairs = explanation.exchanged.items()
-    if any(name != other_side(site) and not judge.is_heard(name) for site, name in pairs):
+    if any(judge.links_at(site) < judge.links_at(name) and not judge.is_heard(name) for site, name in pairs):
         return math.inf  # A silent sensor would always seem best at the site with the fewest links.
     limbs = {site.endswith(ARM) for site, name in pairs if name == other_side(site)}
     parts = {frozenset((part_of(site), part_of(name))) for site, name in pairs if name != other_side(site)}

@@ -79,7 +79,11 @@ class Judge:
         """
         if site is None:
             return max(len(self.links) / 9, 1.0)
-        return max(sum(site in link[:2] for link in self.links) / (5 if site == self.root else 3), 1.0)
+        return max(self.links_at(site) / (5 if site == self.root else 3), 1.0)
+
+    def links_at(self, site: str) -> int:
+        """How many links a site takes part in."""
+        return sum(site in link[:2] for link in self.links)
 
     def is_heard(self, sensor: str) -> bool:
         """Whether the sensor of that name gave enough of the moments for its links to count in full."""

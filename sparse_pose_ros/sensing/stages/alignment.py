@@ -58,7 +58,7 @@ class Aligned:
         """Only these sensors, in this order. One that is not here is never valid."""
         if sensors == self.sensors:
             return self
-        here = np.isin(sensors, self.sensors)
+        here = np.array([name in self.sensors for name in sensors], dtype=bool)
         columns = [self.sensors.index(name) if name in self.sensors else 0 for name in sensors]
         rows, valid = self.rows[:, columns], self.valid[:, columns] & here
         rows[:, ~here] = BLANK
