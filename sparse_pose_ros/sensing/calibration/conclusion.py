@@ -15,7 +15,7 @@ from sparse_pose_ros.sensing.calibration.solution import bones_in
 _MOMENTS = 48
 # The lead over the calibration in use that it takes to correct a mistake, and not only to name it.
 _SURE = 2.0
-# The lead of own headings over every explanation with a shared one. Free headings can also explain away an odd posture.
+# The lead over a shared heading that it takes to turn a bone far. Free headings can also explain away an odd posture.
 _SURE_OF_HEADINGS = 8.0
 _CLOSE = 1.5  # How far a rival may trail the best, and still leave a doubt.
 _WORTH_NAMING = 5.0  # The same, to be named in one.
@@ -56,7 +56,9 @@ def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Co
     chosen = next(each for each in ranked if each.mistakes <= case.correctable)
     if Mistake.HEADINGS in chosen.mistakes - expected:
         shared = next(each for each in ranked if each.mistakes <= case.correctable - {Mistake.HEADINGS})
-        chosen = chosen if scores[chosen] > scores[shared] + _SURE_OF_HEADINGS else shared
+        matters = judge.apart(chosen, shared).max() > _DIFFERENT
+        if matters and scores[chosen] < scores[shared] + _SURE_OF_HEADINGS:
+            chosen = shared
     if scores[chosen] < max(scores[plain] + _SURE, scores[best] - _WORTH_NAMING):
         chosen = plain
     if in_use and (
