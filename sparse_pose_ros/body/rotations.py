@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
+CROSS_OF_AXES = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3).astype(np.float32)
+"""(9, 3) takes the flat outer product a bᵀ to a × b."""
+
 
 def _stacked(rows: list[list[Array]]) -> Array:
     """(..., M, N) from M rows of N entries (...)."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.rotations import CROSS_OF_AXES, Array, inverse
 from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, PARENTS, joint_positions, rest_joints
 from sparse_pose_ros.estimators.stream import bones
 from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
@@ -66,7 +66,7 @@ def _orthonormal(axes: Array) -> Array:
 
 def _cross(a: Array, b: Array) -> Array:
     """np.cross of (N, 3) and (N, 3), in a fifth of its time."""
-    return (a[:, :, None] * b[:, None]).reshape(-1, 9).dot(_CROSS_OF_AXES)
+    return (a[:, :, None] * b[:, None]).reshape(-1, 9).dot(CROSS_OF_AXES)
 
 
 def _covariance(spread: Array) -> Array:
@@ -113,6 +113,5 @@ _SIGNS = np.array([[np.ones(6), signs] for signs in (_MIRRORED_AXES, _MIRRORED_A
 _IDENTITIES = np.tile(np.eye(3, dtype=np.float32), (len(JOINTS), 1, 1))
 _X_AND_Y = np.tile(np.eye(2, 3, dtype=np.float32), (2 * len(BONES), 1, 1))
 _SUM_OF_THREE = np.ones((3, 3), dtype=np.float32)
-_CROSS_OF_AXES = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3).astype(np.float32)
 _ABOVE_DIAGONAL = np.vstack([np.zeros((3, 9)), np.eye(9)[[1, 2, 5]]], dtype=np.float32)
 """(6, 9) puts the last three numbers of a spread in their places in Uᵀ."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.rotations import CROSS_OF_AXES, Array, inverse
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.synthesis import usual_offsets
 
@@ -33,7 +33,7 @@ _POINTING_AND_LEVER = np.stack(
 ).astype("f4")
 """(17, 2, 3) in each bone's axes: where it points, and the way from its joint to its sensor."""
 _KEPT = (1 - GAINS)[:, None]
-_SINE = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3).astype(np.float32) / -2
+_SINE = CROSS_OF_AXES / -2
 """(9, 3) takes a flat matrix to the vector of its antisymmetric part."""
 
 

@@ -44,7 +44,7 @@ def cost_of(explanation: Explanation, judge: Judge, own_headings: bool) -> float
 def _exchanges(explanation: Explanation, judge: Judge) -> float:
     """Swapping all of two arms' sensors is one mistake, and so is exchanging two parts on both sides."""
     pairs = explanation.exchanged.items()
-    if any(judge.links_at(site) < judge.links_at(name) and not judge.is_heard(name) for site, name in pairs):
+    if any(judge.links_at[site] < judge.links_at[name] and not judge.is_heard(name) for site, name in pairs):
         return math.inf  # A silent sensor would always seem best at the site with the fewest links.
     limbs = {site.endswith(ARM) for site, name in pairs if name == other_side(site)}
     parts = {frozenset((part_of(site), part_of(name))) for site, name in pairs if name != other_side(site)}

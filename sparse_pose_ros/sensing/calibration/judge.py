@@ -1,5 +1,6 @@
 """Weighs explanations against one movement, working out what they have in common only once."""
 
+from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 from typing import TypeVar
 
@@ -36,10 +37,13 @@ class Judge:
     def __init__(self, moments: Moments, sites: tuple[str, ...], root: str) -> None:
         self.moments, self.sites, self.root = moments, sites, root
         self.links = links_of(sites, root)
+        self.links_at = Counter(site for link in self.links for site in link[:2])
+        """How many links each site takes part in."""
         self.evidence: dict[Explanation, Array] = {}
         """Link by link, for every explanation weighed so far."""
         self._ends = [(sites.index(link.first), sites.index(link.second)) for link in self.links]
         self._spent = 0
+        self._shown: dict[Start, Array] = {}
         self._numbers: list[dict[Placement, int]] = [{} for _ in sites]
         self._bones: list[list[Array]] = [[] for _ in sites]
         self._sources: list[list[int]] = [[] for _ in sites]
@@ -79,11 +83,7 @@ class Judge:
         """
         if site is None:
             return max(len(self.links) / 9, 1.0)
-        return max(self.links_at(site) / (5 if site == self.root else 3), 1.0)
-
-    def links_at(self, site: str) -> int:
-        """How many links a site takes part in."""
-        return sum(site in link[:2] for link in self.links)
+        return max(self.links_at[site] / (5 if site == self.root else 3), 1.0)
 
     def is_heard(self, sensor: str) -> bool:
         """Whether the sensor of that name gave enough of the moments for its links to count in full."""
@@ -91,10 +91,12 @@ class Judge:
 
     def show_their_heading(self, start: Start) -> Array:
         """(S,) whether each sensor tilts from its stance, or travels, by more than a standing wearer sways."""
-        vectors = self.moments.vectors
-        cosine = np.einsum("sa,san->sn", start.stance[:, 2], vectors[:, 2, :3])
-        speed = np.linalg.norm(vectors[:, :2, 5], axis=1)  # Level, in the slower band.
-        return (np.arccos(cosine.clip(-1, 1)).mean(axis=1) > _SWAY_TILT) | (speed.mean(axis=1) > _SWAY_SPEED)
+        if start not in self._shown:
+            vectors = self.moments.vectors
+            tilt = np.arccos(np.einsum("sa,san->sn", start.stance[:, 2], vectors[:, 2, :3]).clip(-1, 1))
+            speed = np.linalg.norm(vectors[:, :2, 5], axis=1)  # Level, in the slower band.
+            self._shown[start] = (tilt.mean(axis=1) > _SWAY_TILT) | (speed.mean(axis=1) > _SWAY_SPEED)
+        return self._shown[start]
 
     def by_moment(self, explanation: Explanation) -> Array:
         """(N,) what each moment says of a weighed explanation."""

@@ -24,7 +24,7 @@ from sparse_pose_ros.sensing.samples import GRAVITY
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.synthesis import synthesise, usual_offsets
 from sparse_pose_ros.sources.simulation.motion import with_calibration
-from sparse_pose_ros.training.recipes.stream.generated import arms, body
+from sparse_pose_ros.training.recipes.stream.generated.at_work import at_work
 
 _NAMES = list(SITES)
 _ALONG_BONE = np.array([(0.5, 2.2) if "shank" in name else (0.6, 1.25) for name in _NAMES])
@@ -95,10 +95,6 @@ def takes_of(folders: list[Path], rng: np.random.Generator) -> tuple[Array, Arra
 def _reaching(rng: np.random.Generator) -> Motion:
     """An operator who stands on one spot and reaches. Few captured clips leave the legs so still."""
     rate = 30.0
-    time = np.arange(round(22 * rate)) / rate
-    excerpt = body.standing(time, rng)
-    if rng.random() < 0.25:
-        excerpt = body.with_squats(excerpt, time, rng)
-    excerpt = arms.with_reaches(excerpt, time, rng)
+    excerpt = at_work(np.arange(round(22 * rate)) / rate, squats=0.25, rng=rng)
     poses = rotvec_from_matrix(local_from_global(excerpt.world_from_bone))
     return Motion(poses, excerpt.trans, rate, excerpt.joints)

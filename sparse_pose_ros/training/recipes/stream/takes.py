@@ -9,6 +9,7 @@ from sparse_pose_ros.evaluation.corpus import Corpus, Excerpt
 from sparse_pose_ros.evaluation.wear import Take, Wear, turn_headings, wear_sensors
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.training.recipes.stream.generated import arms, body
+from sparse_pose_ros.training.recipes.stream.generated.at_work import at_work
 from sparse_pose_ros.training.recipes.stream.miscalibration import sloppy_pose
 
 
@@ -50,7 +51,8 @@ def draw_take(
 ) -> Take:
     """A take of `frames` frames, or of up to `most` times as many."""
     if rng.random() < chances.generated:
-        excerpt, made_up = _generated(frames * int(rng.integers((most + 1) // 2, most + 1)), rng), True
+        length = frames * int(rng.integers((most + 1) // 2, most + 1))
+        excerpt, made_up = at_work(np.arange(length + 2) / RATE, squats=0.55, rng=rng), True
     else:
         excerpt, made_up = _captured(corpus, rng, frames, most, chances)
     if rng.random() < chances.other_body:
@@ -65,14 +67,6 @@ def draw_take(
         sigma = np.radians(chances.heading_sigma * rng.uniform(0.22, 1))
         turn_headings(take.frames, np.r_[0, rng.normal(0, sigma, len(SENSORS) - 1)])
     return take
-
-
-def _generated(frames: int, rng: np.random.Generator) -> Excerpt:
-    time = np.arange(frames + 2) / RATE
-    excerpt = body.standing(time, rng)
-    if rng.random() < 0.55:
-        excerpt = body.with_squats(excerpt, time, rng)
-    return arms.with_reaches(excerpt, time, rng)
 
 
 def _captured(
