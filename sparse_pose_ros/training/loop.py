@@ -15,6 +15,7 @@ from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.training.checkpoint import Run
 from sparse_pose_ros.training.config import Schedule
 from sparse_pose_ros.training.export import export_model, load_weights
+from sparse_pose_ros.training.muon import Float32Muon
 from sparse_pose_ros.training.recipe import Recipe
 from sparse_pose_ros.training.workers import Workers
 
@@ -38,7 +39,7 @@ def train(
         load_weights(network, init)
     elif workers.leads and not resumed:
         recipe.initialise(corpus, np.random.default_rng(schedule.seed))
-    run = Run(recipe.config, network.to(workers.device), _optimisers(network, schedule))
+    run = Run(recipe.config, network.to(workers.device), _optimisers(network, schedule, workers))
     if resumed:
         run.resume(checkpoint)
         tqdm.write(f"going on from step {run.progress['step']} of {checkpoint}")
@@ -109,7 +110,9 @@ def _validate(recipe: Recipe, clips: dict[str, Motion], workers: Workers) -> flo
     return float(workers.share(str(error).encode()))
 
 
-def _optimisers(network: torch.nn.Module, schedule: Schedule) -> list[torch.optim.Optimizer]:
+def _optimisers(
+    network: torch.nn.Module, schedule: Schedule, workers: Workers
+) -> list[torch.optim.Optimizer]:
     rate, decay = schedule.learning_rate, schedule.weight_decay
     matrices: list[torch.nn.Parameter] = []
     others: list[torch.nn.Parameter] = []
@@ -119,7 +122,6 @@ def _optimisers(network: torch.nn.Module, schedule: Schedule) -> list[torch.opti
         torch.optim.AdamW(others, rate, (0.9, schedule.beta2), weight_decay=decay, fused=True)
     ]
     if matrices:
-        optimisers.append(
-            torch.optim.Muon(matrices, rate, weight_decay=decay, adjust_lr_fn="match_rms_adamw")
-        )
+        muon = torch.optim.Muon if workers.has_bfloat16 else Float32Muon
+        optimisers.append(muon(matrices, rate, weight_decay=decay, adjust_lr_fn="match_rms_adamw"))
     return optimisers
