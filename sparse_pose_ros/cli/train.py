@@ -56,7 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
         "fine_tuned": init is not None,
         "smpl": arguments.smpl is not None,
     }
-    corpus = Corpus(list(training.clips.values()), mirror=config.get("augmentation", {}).get("mirror", True))
+    mirror = config.get("augmentation", {}).get("mirror", True)
+    corpus = Corpus(list(training.clips.values()), mirror=mirror, names=list(training.clips))
     with join_workers() as workers:
         model = train(plugin, recipe, corpus, validation.clips, out.with_suffix(".checkpoint"), init, workers)
     if model is not None:

@@ -1,5 +1,6 @@
 """Motion to train and measure on, and the ways in which it is varied."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,9 @@ from tqdm import tqdm
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, joint_positions
+from sparse_pose_ros.body.standing import facing
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.evaluation.stances import Stances
 from sparse_pose_ros.formats.motion import read_motion
 
 _FLIP = np.array([-1, 1, 1], dtype=np.float32)
@@ -39,8 +42,7 @@ class Excerpt:
 
     def mirrored(self) -> "Excerpt":
         """The same movement with left and right exchanged."""
-        rotations = self.world_from_bone[:, MIRRORED] * np.outer(_FLIP, _FLIP)
-        return Excerpt(rotations, self.trans * _FLIP, self.joints[MIRRORED] * _FLIP)
+        return Excerpt(_mirrored(self.world_from_bone), self.trans * _FLIP, self.joints[MIRRORED] * _FLIP)
 
     def with_arms_of(self, other: "Excerpt") -> "Excerpt":
         """This body, its arms moving on the chest as those of `other` do."""
@@ -48,6 +50,10 @@ class Excerpt:
         rotations = self.world_from_bone.copy()
         rotations[:, _ARMS] = turn[:, None] @ other.world_from_bone[:, _ARMS]
         return Excerpt(rotations, self.trans, self.joints)
+
+
+def _mirrored(world_from_bone: Array) -> Array:
+    return world_from_bone[..., MIRRORED, :, :] * np.outer(_FLIP, _FLIP)
 
 
 def motion_files(path: Path) -> list[Path]:
@@ -79,8 +85,12 @@ def read_clips(path: Path, smpl: Path | None = None) -> dict[str, Motion]:
 class Corpus:
     """Draws random excerpts from clips: mirrored half of the time, a little faster or slower."""
 
-    def __init__(self, clips: list[Motion], tempo: float = 0.12, mirror: bool = True) -> None:
-        self._clips = clips
+    def __init__(
+        self, clips: list[Motion], tempo: float = 0.12, mirror: bool = True, names: Sequence[str] = ()
+    ) -> None:
+        """The clips' `names` tell which are of one person. Without them, each is of another."""
+        self._clips, self._names = clips, names or [str(index) for index in range(len(clips))]
+        self._stances = Stances(dict(zip(self._names, clips, strict=True)))
         self._tempo, self._mirror = tempo, mirror
         self._durations = np.array([clip.duration for clip in clips])
         # Slowly sampled clips lack true accelerations, and long ones tend to repeat themselves.
@@ -93,13 +103,36 @@ class Corpus:
 
         With `pause`, the movement may come to rest for a while and then go on.
         """
+        excerpt, _ = self._draw(rng, rate, frames, most, pause)
+        return excerpt.mirrored() if self._mirrors(rng) else excerpt
+
+    def draw_with_stance(
+        self, rng: np.random.Generator, rate: float, frames: int, most: int, pause: bool
+    ) -> tuple[Excerpt, Array | None]:
+        """The same, and how that person stands, as `Stances.of` gives it."""
+        excerpt, name = self._draw(rng, rate, frames, most, pause)
+        stance = self._stances.of(name)
+        if self._mirrors(rng):
+            excerpt = excerpt.mirrored()
+            if stance is not None:
+                stance = _mirrored(stance)
+                stance = inverse(facing(stance[0])) @ stance
+        return excerpt, stance
+
+    def _mirrors(self, rng: np.random.Generator) -> bool:
+        return rng.random() < 0.5 and self._mirror
+
+    def _draw(
+        self, rng: np.random.Generator, rate: float, frames: int, most: int, pause: bool
+    ) -> tuple[Excerpt, str]:
         step = float(np.exp(rng.normal(0, self._tempo))) / rate
         weights = self._weights * (self._durations >= 0.7 * frames / rate)
         if not weights.any():
             raise InputError(
                 f"Training needs clips of at least {0.7 * frames / rate:.1f} s; all are shorter."
             )
-        clip = self._clips[rng.choice(len(weights), p=weights / weights.sum())]
+        index = rng.choice(len(weights), p=weights / weights.sum())
+        clip = self._clips[index]
         multiple = int(np.clip(clip.duration / step / frames + 0.15, 1, most))
         step = min(step, clip.duration / (multiple * frames))
         times = np.arange(-1, multiple * frames + 1) * step + rng.uniform(0, 1) * max(
@@ -107,15 +140,14 @@ class Corpus:
         )
         if pause and multiple < most:
             times = _paused(clip, times, frames * int(rng.integers(1, most - multiple + 1)), rate)
-        excerpt = Excerpt.of(clip, times)
-        return excerpt.mirrored() if rng.random() < 0.5 and self._mirror else excerpt
+        return Excerpt.of(clip, times), self._names[index]
 
     def draw_looped(self, rng: np.random.Generator, rate: float, instants: int) -> Excerpt:
         """Exactly `instants` instants, going back and forth through a clip that is too short for them."""
         clip = self._clips[rng.choice(len(self._clips), p=self._weights / self._weights.sum())]
         phase = rng.uniform(0, 2 * np.pi) + np.arange(instants) / rate * 2.4 / max(clip.duration, 1.0)
         excerpt = Excerpt.of(clip, clip.duration * (1 - np.cos(phase)) / 2)
-        return excerpt.mirrored() if rng.random() < 0.5 and self._mirror else excerpt
+        return excerpt.mirrored() if self._mirrors(rng) else excerpt
 
 
 def _paused(clip: Motion, times: Array, extra: int, rate: float) -> Array:

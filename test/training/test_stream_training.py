@@ -6,8 +6,9 @@ from support.takes import degrees_apart, routine
 torch = pytest.importorskip("torch")
 
 from sparse_pose_ros.body.ground import ANKLES
-from sparse_pose_ros.body.rotations import inverse, matrix_from_rotvec
+from sparse_pose_ros.body.rotations import about_axis, inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, global_from_local
+from sparse_pose_ros.body.standing import ARMS, PART, STANDING, tilts
 from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
 from sparse_pose_ros.estimators.stream.decoding import Decoder
 from sparse_pose_ros.estimators.stream.features import (
@@ -103,7 +104,14 @@ def test_sloppy_poses_are_ten_to_thirty_degrees_off_at_the_arms():
     rng = np.random.default_rng(0)
     lying = np.tile(np.eye(3), (1, 24, 1, 1))
     offsets = np.array([sloppy_pose(lying, rng) for _ in range(40)])
-    assert 10 < degrees_apart(offsets[:, body.ARMS], np.eye(3)).mean() < 30
+    assert 10 < degrees_apart(offsets[:, ARMS], np.eye(3)).mean() < 30
+
+
+def test_calibration_straightens_the_legs_of_a_wearer_who_stands_with_bent_knees():
+    rng, shanks = np.random.default_rng(0), PART == "knee"
+    habit = about_axis(1, np.radians(20) * shanks) @ STANDING
+    calibrated = np.array([habit @ sloppy_pose(STANDING[None], rng, habit) for _ in range(40)])
+    assert tilts(calibrated)[:, shanks].mean() < 5
 
 
 def test_every_drawn_set_has_a_root_at_every_step():

@@ -4,35 +4,53 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, other_side
+from sparse_pose_ros.body.standing import ARMS, PART, STANDING, facing, tilts
 from sparse_pose_ros.estimators.stream.history import SENSORS
 from sparse_pose_ros.evaluation.wear import turn_headings
 from sparse_pose_ros.sensing.frame import Frames
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.training.recipes.stream.generated.arms import arm_bones
-from sparse_pose_ros.training.recipes.stream.generated.body import PART, STANDING, facing
 
 _LIMBS = np.isin(PART, ("hip", "knee", "shoulder", "elbow"))
 _T_POSE = np.tile(ROS_FROM_SMPL, (len(JOINTS), 1, 1)).astype(np.float32)
 # Means and standard deviations, in degrees, of the seven angles of an arm that is meant to be in each pose.
 _N_ARM = ([6, 8, -8, 13, 8, 0, 0], [6, 5, 13, 8, 15, 10, 6])
 _T_ARM = ([12, 84, 0, 8, 0, 0, 0], [11, 7, 16, 6, 15, 10, 6])
+_FROM_HABIT = np.where(ARMS[:, None], (3, 4, 8), (1.5, 2.5, 3))
+"""(24, 3) degrees of roll, pitch and yaw by which one day's stance differs from the wearer's usual one."""
+_AS_USUAL = 0.65
+"""The share of wearers whose arms hang as usual. The others hold a T, or an N of their own."""
 
 
-def sloppy_pose(world_from_bone: Array, rng: np.random.Generator) -> Array:
+def sloppy_pose(
+    world_from_bone: Array, rng: np.random.Generator, habit: Array | None = None, own_arms: bool = False
+) -> Array:
     """(24, 3, 3) bone_from_calibrated, for a wearer whose calibration pose was as people's are.
 
     They stand with elbows a little bent and arms a little out, or let a T droop, and calibration takes that for
-    straight. Often the pose is simply their most relaxed stance among the instants (T, 24, 3, 3) given.
+    straight. `habit` is how they usually stand; its arms count only if the instants (T, 24, 3, 3) show their own.
     """
-    stance, meant = _relaxed_stance(world_from_bone) if rng.random() < 0.6 else None, STANDING
-    if stance is None:
-        meant, (mean, sigma) = (STANDING, _N_ARM) if rng.random() < 0.6 else (_T_POSE, _T_ARM)
-        angles = np.radians(mean + (0.8 * rng.normal(size=7) + 0.6 * rng.normal(size=(2, 7))) * sigma)
-        stance = matrix_from_rotvec(rng.normal(0, np.radians([1.5, 3, 3]), (len(JOINTS), 3))) @ meant
-        for part, bones in zip(("shoulder", "elbow", "wrist"), arm_bones(angles), strict=True):
-            stance[part == PART] = ROS_FROM_SMPL @ bones
+    stance, meant = _some_pose(world_from_bone, rng)
+    if habit is not None:
+        today = matrix_from_rotvec(rng.normal(0, np.radians(_FROM_HABIT))) @ habit
+        if own_arms and rng.random() < _AS_USUAL:
+            stance, meant = today, STANDING
+        else:
+            stance = np.where(ARMS[:, None, None], stance, today)
     facing_error = about_axis(2, rng.normal(0, np.radians(4)))
     return (inverse(stance) @ facing_error @ meant).astype(np.float32)
+
+
+def _some_pose(world_from_bone: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """A pose as it was held and as it was meant. Often it is simply the most relaxed of the instants."""
+    if rng.random() < 0.6 and (relaxed := _relaxed_stance(world_from_bone)) is not None:
+        return relaxed, STANDING
+    meant, (mean, sigma) = (STANDING, _N_ARM) if rng.random() < 0.6 else (_T_POSE, _T_ARM)
+    angles = np.radians(mean + (0.8 * rng.normal(size=7) + 0.6 * rng.normal(size=(2, 7))) * sigma)
+    stance = matrix_from_rotvec(rng.normal(0, np.radians([1.5, 3, 3]), (len(JOINTS), 3))) @ meant
+    for part, bones in zip(("shoulder", "elbow", "wrist"), arm_bones(angles), strict=True):
+        stance[part == PART] = ROS_FROM_SMPL @ bones
+    return stance, meant
 
 
 def spoil(frames: Frames, rng: np.random.Generator) -> None:
@@ -57,11 +75,10 @@ def spoil(frames: Frames, rng: np.random.Generator) -> None:
 
 def _relaxed_stance(world_from_bone: Array) -> Array | None:
     """The instant that is nearest to an N-pose, turned to face x; None if none is near."""
-    upward = (world_from_bone[:, :, 2] * STANDING[:, 2]).sum(axis=-1)
-    score = upward[:, _LIMBS | np.isin(PART, ("pelvis", "head"))].min(axis=1)
-    if score.max() < np.cos(np.radians(26)):
+    worst = tilts(world_from_bone)[:, _LIMBS | np.isin(PART, ("pelvis", "head"))].max(axis=1)
+    if worst.min() > 26:
         return None
-    stance = world_from_bone[score.argmax()]
+    stance = world_from_bone[worst.argmin()]
     return inverse(facing(stance[0])) @ stance
 
 

@@ -1,9 +1,12 @@
 """Takes to train on: captured and made-up motion, through all 17 sensors, with every fault they should survive."""
 
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.standing import STANDING
 from sparse_pose_ros.estimators.stream.history import RATE, SENSORS
 from sparse_pose_ros.evaluation.corpus import Corpus, Excerpt
 from sparse_pose_ros.evaluation.wear import Take, Wear, turn_headings, wear_sensors
@@ -22,7 +25,7 @@ class Augmentation:
     rough: float
     """Mounting and acceleration errors well beyond the benchmark's."""
     calibrated: float
-    """Bones, of sensors and truth alike, as a sloppy calibration pose defines them. Twice as many with made-up arms."""
+    """Bones, of sensors and truth alike, as a sloppy calibration pose defines them. Made-up arms get two chances."""
     heading: float
     heading_sigma: float
     """Sensors whose headings are apart, by a standard deviation of up to so many degrees."""
@@ -46,19 +49,27 @@ class Augmentation:
     """A calibration that is simply wrong. These takes teach only the covariance."""
 
 
+class _Wearer(NamedTuple):
+    excerpt: Excerpt
+    habit: Array | None
+    """How they usually stand, if that is known."""
+    arms: Literal["own", "other", "made up"]
+
+
 def draw_take(
     corpus: Corpus, rng: np.random.Generator, frames: int, most: int, chances: Augmentation
 ) -> Take:
     """A take of `frames` frames, or of up to `most` times as many."""
     if rng.random() < chances.generated:
         length = frames * int(rng.integers((most + 1) // 2, most + 1))
-        excerpt, made_up = at_work(np.arange(length + 2) / RATE, squats=0.55, rng=rng), True
+        wearer = _Wearer(at_work(np.arange(length + 2) / RATE, squats=0.55, rng=rng), None, "made up")
     else:
-        excerpt, made_up = _captured(corpus, rng, frames, most, chances)
+        wearer = _captured(corpus, rng, frames, most, chances)
+    excerpt, redefined = wearer.excerpt, None
     if rng.random() < chances.other_body:
         excerpt = body.on_another_body(excerpt, rng)
-    sloppy = rng.random() < chances.calibrated * (1 + made_up)
-    redefined = sloppy_pose(excerpt.world_from_bone[::10], rng) if sloppy else None
+    if rng.random(1 + (wearer.arms == "made up")).min() < chances.calibrated:
+        redefined = sloppy_pose(excerpt.world_from_bone[::10], rng, wearer.habit, wearer.arms == "own")
     wear = _wear(rng, chances)
     if rng.random() < chances.leaky:
         wear = replace(wear, leak=rng.uniform(0, 0.15), skew=0.008, placement=rng.uniform(0.02, 0.07))
@@ -71,25 +82,24 @@ def draw_take(
 
 def _captured(
     corpus: Corpus, rng: np.random.Generator, frames: int, most: int, chances: Augmentation
-) -> tuple[Excerpt, bool]:
-    """An excerpt, and whether its arms are made up."""
+) -> _Wearer:
     pause = rng.random() < chances.pause
-    excerpt = corpus.draw(rng, RATE, frames, most, pause=pause)
+    excerpt, habit = corpus.draw_with_stance(rng, RATE, frames, most, pause)
     time = np.arange(len(excerpt.trans)) / RATE
     if rng.random() < chances.squats:
         excerpt = body.with_squats(excerpt, time, rng)
     if rng.random() < chances.short_steps:
-        excerpt = body.with_short_steps(excerpt, rng)
+        excerpt = body.with_short_steps(excerpt, STANDING if habit is None else habit, rng)
     # Memory must outlast busy arms on resting legs: that is how a seated operator works.
     if rng.random() < (0.4 if pause else chances.reaches):
-        return arms.with_reaches(excerpt, time, rng), True
-    if rng.random() < (0.5 if pause else chances.other_arms):
+        return _Wearer(arms.with_reaches(excerpt, time, rng), habit, "made up")
+    if other_arms := rng.random() < (0.5 if pause else chances.other_arms):
         excerpt = excerpt.with_arms_of(corpus.draw_looped(rng, RATE, len(time)))
     if rng.random() < chances.collars and arms.has_rigid_collars(excerpt):
         excerpt = arms.with_moving_collars(excerpt, time, rng)
     if rng.random() < chances.wrists:
         excerpt = arms.with_moving_wrists(excerpt, time, rng)
-    return excerpt, False
+    return _Wearer(excerpt, habit, "other" if other_arms else "own")
 
 
 def _wear(rng: np.random.Generator, chances: Augmentation) -> Wear:

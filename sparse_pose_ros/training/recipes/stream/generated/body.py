@@ -5,38 +5,24 @@ import numpy as np
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotvec_from_matrix
 from sparse_pose_ros.body.skeleton import (
-    JOINTS,
     PARENTS,
     PELVIS_HEIGHT,
-    ROS_FROM_SMPL,
     bone_offsets,
-    global_from_local,
     joint_positions,
     leg_scale,
     rest_joints,
-    still_pose,
 )
+from sparse_pose_ros.body.standing import ARMS, OUTWARD, PART, STANDING, facing
 from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.training.recipes.stream.generated.curves import moves, sway, wander
 
-PART = np.array([name.rpartition("_")[2] for name in JOINTS])
-"""(24,) each joint's name without its side."""
-ARMS = np.isin(PART, ("shoulder", "elbow", "wrist", "hand"))
-STANDING = (ROS_FROM_SMPL @ global_from_local(still_pose("n"))).astype(np.float32)
-"""(24, 3, 3) world_from_bone in the N-pose, facing x."""
 _LEGS = np.isin(PART, ("hip", "knee", "ankle", "foot"))
 _FEET = np.isin(PART, ("ankle", "foot"))
 _HEAD = np.isin(PART, ("neck", "head"))
-_LEFT = np.array([name.startswith("left") for name in JOINTS])
 _UP_THE_SPINE = np.where(
     _LEGS, 0, [{"pelvis": 0, "spine1": 0.4, "spine2": 0.75}.get(part, 1) for part in PART]
 )
 """(24,) the share of the spine's bend that each bone takes part in."""
-
-
-def facing(world_from_root: Array) -> Array:
-    """The turn about the vertical that takes x to the way an upright pelvis faces."""
-    return about_axis(2, np.arctan2(-world_from_root[..., 0, 0], world_from_root[..., 1, 0]))
 
 
 def standing(time: Array, rng: np.random.Generator) -> Excerpt:
@@ -53,7 +39,7 @@ def standing(time: Array, rng: np.random.Generator) -> Excerpt:
     rotvec += _UP_THE_SPINE[:, None] * spine[:, None]
     rotvec[:, _HEAD] += head[:, None] * np.array([[0.5], [1]])
     rotvec[:, _FEET] = 0
-    outward = np.where(_LEFT, 1, -1) * _LEGS
+    outward = OUTWARD * _LEGS
     rotvec[..., 0] += outward * ~_FEET * np.radians(rng.uniform(-1, 7))
     rotvec[..., 2] += outward * np.radians(rng.normal(7, 6))
     rotvec[..., 1] += ((PART == "knee") * 1.0 - (PART == "hip")) * np.radians(rng.uniform(-1, 6))
@@ -93,13 +79,13 @@ def with_squats(excerpt: Excerpt, time: Array, rng: np.random.Generator) -> Exce
     return _on_the_same_feet(excerpt, ahead @ about_axis(1, np.radians(angles, dtype="f4")) @ behind @ bones)
 
 
-def with_short_steps(excerpt: Excerpt, rng: np.random.Generator) -> Excerpt:
-    """A walk with smaller swings of the legs and less ground covered, as indoors; anything else as it is."""
+def with_short_steps(excerpt: Excerpt, stance: Array, rng: np.random.Generator) -> Excerpt:
+    """A walk with smaller swings about `stance` and less ground covered, as indoors; anything else as it is."""
     bones, trans = excerpt.world_from_bone.copy(), excerpt.trans
     if np.ptp(trans[:, :2], axis=0).max() < 1 or np.ptp(trans[:, 2]) > 0.15 or bones[:, 0, 2, 1].min() < 0.85:
         return excerpt
     share = rng.uniform(0.35, 0.85)
-    straight = facing(bones[:, 0])[:, None] @ STANDING[_LEGS]
+    straight = facing(bones[:, 0])[:, None] @ stance[_LEGS]
     swing = rotvec_from_matrix(inverse(straight) @ bones[:, _LEGS])
     bones[:, _LEGS] = straight @ matrix_from_rotvec(swing * (share, 1, share))
     middle = trans.mean(axis=0)
