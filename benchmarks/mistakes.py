@@ -8,7 +8,7 @@ import re
 import sys
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips
 from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
+from sparse_pose_ros.evaluation.stances import Stances, straightened
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.calibration.cases import case_of_one_pose
@@ -57,15 +58,18 @@ class Take(NamedTuple):
     """Upper arms and thighs (N, 4, 3, 3) in the pelvis's axes, at these times."""
 
 
-def simulated_takes(data: Path, split: str, all_clips: bool = False) -> Iterator[Take]:
+def simulated_takes(
+    data: Path, split: str, all_clips: bool = False, own_stance: bool = False
+) -> Iterator[Take]:
     """Clips evenly spread over each folder, after a sloppy T-pose or, every third, N-pose."""
     for folder, count in CLIPS.items():
-        clips = [
-            each for each in benchmark_clips(data / folder / split).items() if each[1].duration > SHORTEST
-        ]
+        by_name = benchmark_clips(data / folder / split)
+        clips, stances = [each for each in by_name.items() if each[1].duration > SHORTEST], Stances(by_name)
         chosen = np.linspace(0, len(clips) - 1, len(clips) if all_clips else count)
         for seed, index in enumerate(np.unique(chosen.round().astype(int))):
             (name, clip), pose = clips[index], "ttn"[seed % 3]
+            if own_stance and (stance := stances.of(name)) is not None:
+                clip = straightened(clip, stance, pose)
             end = round(LONGEST * clip.rate)
             held = still_pose(pose) @ matrix_from_rotvec(
                 np.random.default_rng(seed).normal(0, SLOPPINESS, (24, 3))
@@ -183,10 +187,16 @@ def table(takes: list[Take], mistakes: list[str]) -> str:
     return "\n".join(lines)
 
 
-def false_warnings(takes: Iterable[Take]) -> str:
+def false_warnings(data: Path, split: str) -> str:
     """Forty takes are too few to tell a rate of 1 %."""
-    warned = [bool(estimate(take.recording)[1]) for take in takes]
-    return f"Of all {len(warned)} sound clips of both sets that are long enough, a warning goes to {sum(warned)}.\n"
+    captured, in_own_stance = (
+        [bool(estimate(take.recording)[1]) for take in simulated_takes(data, split, True, own_stance)]
+        for own_stance in (False, True)
+    )
+    return (
+        f"Of all {len(captured)} sound clips of both sets that are long enough, a warning goes to {sum(captured)};\n"
+        f"and to {sum(in_own_stance)} when each person calibrates in their own stance.\n"
+    )
 
 
 if __name__ == "__main__":
@@ -198,7 +208,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     takes = [*simulated_takes(arguments.data, arguments.split), real_walk(arguments.data)]
     text = table(takes, [name for name in MISTAKES if re.search(arguments.only, name)])
-    text += false_warnings(simulated_takes(arguments.data, arguments.split, all_clips=True))
+    text += false_warnings(arguments.data, arguments.split)
     print(text)
     if arguments.write:
         page = arguments.write.read_text()

@@ -8,6 +8,7 @@ as it is relative to that stance, and not as it was captured.
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from sparse_pose_ros.body.rotations import (
     matrix_from_rotvec,
     rotvec_from_matrix,
 )
-from sparse_pose_ros.body.standing import OUTWARD, PART, STANDING, facing, tilts
+from sparse_pose_ros.body.skeleton import global_from_local, local_from_global
+from sparse_pose_ros.body.standing import ARMS, OUTWARD, PART, STANDING, facing, tilts
 
 _RATE = 4.0  # Instants per second that are looked at.
-_LEGS, _ARMS = np.isin(PART, ("pelvis", "hip", "knee")), np.isin(PART, ("shoulder", "elbow"))
+_LEGS, _UPPER_AND_FOREARMS = np.isin(PART, ("pelvis", "hip", "knee")), np.isin(PART, ("shoulder", "elbow"))
 # Degrees outward and forward by which a bone's mean in a walk is turned from standing, in the 20 people of the
 # training split who do both.
 _WALKING = {
@@ -57,6 +59,15 @@ class Stances:
         return self._found[person]
 
 
+def straightened(clip: Motion, stance: Array, pose: str) -> Motion:
+    """The clip as sensors report it after a `t` or `n` pose in this stance. A T-pose does not show how arms hang."""
+    offsets = inverse(stance) @ STANDING
+    if pose == "t":
+        offsets[ARMS] = np.eye(3)
+    bones = global_from_local(matrix_from_rotvec(clip.poses)) @ offsets
+    return replace(clip, poses=rotvec_from_matrix(local_from_global(bones)))
+
+
 def _stance_in(clips: list[Motion]) -> Array | None:
     found = [_standing_and_walking(clip) for clip in clips if clip.duration > 1]
     standing, walking = ([turns for each in found for turns in each[kind]] for kind in (0, 1))
@@ -74,9 +85,9 @@ def _standing_and_walking(clip: Motion) -> tuple[Array, Array]:
     bones, trans = clip.at(clip.times(_RATE))
     bones = inverse(facing(bones[:, 0]))[:, None] @ bones
     speed = np.linalg.norm(np.diff(trans, axis=0), axis=1) * _RATE
-    turning = angle_between(bones[1:], bones[:-1])[:, _LEGS | _ARMS].max(axis=1) * _RATE
+    turning = angle_between(bones[1:], bones[:-1])[:, _LEGS | _UPPER_AND_FOREARMS].max(axis=1) * _RATE
     bones, tilt = bones[1:], tilts(bones[1:])
-    legs, arms = tilt[:, _LEGS].max(axis=1), tilt[:, _ARMS].max(axis=1)
+    legs, arms = tilt[:, _LEGS].max(axis=1), tilt[:, _UPPER_AND_FOREARMS].max(axis=1)
     standing = (speed < 0.1) & (turning < 0.4) & (legs < 25) & (arms < 40)
     walking = (speed > 0.6) & (speed < 1.8) & (tilt[:, 0] < 20) & (legs < 75) & (arms < 65)
     walking &= walking.mean() > 0.5  # Otherwise these are only some phases of another gait.

@@ -7,9 +7,9 @@ from support.takes import degrees_apart
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import about_axis, inverse, matrix_from_rotvec, rotvec_from_matrix
 from sparse_pose_ros.body.skeleton import local_from_global, rest_joints
-from sparse_pose_ros.body.standing import PART, STANDING, facing
+from sparse_pose_ros.body.standing import ARMS, PART, STANDING, facing
 from sparse_pose_ros.evaluation.corpus import Corpus, read_clips
-from sparse_pose_ros.evaluation.stances import Stances, person_of
+from sparse_pose_ros.evaluation.stances import Stances, person_of, straightened
 
 
 def crooked(seed):
@@ -39,6 +39,13 @@ def test_each_person_has_their_own_stance_in_all_their_clips_whichever_way_they_
     assert degrees_apart(stances.of("p1_b"), crooked(1)).max() < 0.1
     assert degrees_apart(stances.of("p2_a"), crooked(2)).max() < 0.1
     assert stances.of("p3_a") is None
+
+
+@pytest.mark.parametrize("pose", ["t", "n"])
+def test_calibrating_in_ones_own_stance_makes_it_straight_but_a_t_pose_leaves_the_arms(pose):
+    bones, _ = straightened(holding(crooked(1), 2.0), crooked(1), pose).at(np.zeros(1))
+    expected = np.where((ARMS & (pose == "t"))[:, None, None], crooked(1), STANDING)
+    assert degrees_apart(bones[0], about_axis(2, 2.0) @ expected).max() < 0.1
 
 
 def test_a_mirrored_excerpt_comes_with_the_mirrored_stance():

@@ -17,8 +17,8 @@ from sparse_pose_ros.body.rotations import (
     twist_about_x,
 )
 from sparse_pose_ros.body.skeleton import JOINTS, joint_positions, local_from_global
-from sparse_pose_ros.evaluation.corpus import motion_files
-from sparse_pose_ros.formats.motion import read_motion
+from sparse_pose_ros.evaluation.corpus import read_clips
+from sparse_pose_ros.evaluation.stances import Stances, straightened
 from sparse_pose_ros.sensing.calibration.movement import RATE, Movement, moments_of
 from sparse_pose_ros.sensing.samples import GRAVITY
 from sparse_pose_ros.sensing.sites import SITES
@@ -31,17 +31,23 @@ _ALONG_BONE = np.array([(0.5, 2.2) if "shank" in name else (0.6, 1.25) for name 
 """How far from its joint a sensor may sit, over the usual distance."""
 _TAKES = (4000, 700)  # Drawn from the first folder, and from each further one.
 _MADE_UP = 800
+_IN_OWN_STANCE = 0.6  # The share of wearers who calibrate in their own stance.
 KEPT = 32
 """Moments of a take."""
 
 
-def take_of(clip: Motion, rng: np.random.Generator) -> tuple[Array, int]:
-    """(S, N, 3, 12) `Moments.vectors` of all sites during a pose and some of the clip, and which pose."""
+def take_of(clip: Motion, stance: Array | None, rng: np.random.Generator) -> tuple[Array, int]:
+    """(S, N, 3, 12) `Moments.vectors` of all sites during a pose and some of the clip, and which pose.
+
+    `stance` is how that person stands, if it is known.
+    """
     length, pose = round(rng.uniform(3, 22) * clip.rate), int(rng.integers(2))
     start = int(rng.integers(max(len(clip.poses) - length, 0) + 1))
     at = slice(start, start + length, 2 if clip.rate > 50 else 1)
     rate = clip.rate / at.step * np.exp(rng.normal(-0.05, 0.15))
     motion = replace(clip, poses=clip.poses[at], trans=clip.trans[at], rate=rate)
+    if stance is not None and rng.random() < _IN_OWN_STANCE:
+        motion = straightened(motion, stance, "tn"[pose])
     motion = with_calibration(motion, ["tn"[pose]], hold=0.5, blend=rng.uniform(0.9, 2))
     bones, trans = motion.at(motion.times(RATE))
     positions = joint_positions(bones, motion.joints) + trans[:, None]
@@ -84,11 +90,12 @@ def takes_of(folders: list[Path], rng: np.random.Generator) -> tuple[Array, Arra
     """Takes (K, S, N, 3, 12), and the pose (K,) with which each began."""
     takes = []
     for index, folder in enumerate(folders):
-        clips = [clip for clip in map(read_motion, motion_files(folder)) if clip.rate > 20]
-        shares = np.sqrt([clip.duration for clip in clips])
-        drawn = rng.choice(len(clips), _TAKES[min(index, 1)], p=shares / shares.sum())
-        takes += [take_of(clips[each], rng) for each in tqdm(drawn, desc=str(folder), disable=None)]
-    takes += [take_of(_reaching(rng), rng) for _ in tqdm(range(_MADE_UP), desc="made up", disable=None)]
+        clips = {name: clip for name, clip in read_clips(folder).items() if clip.rate > 20}
+        stances, shares = Stances(clips), np.sqrt([clip.duration for clip in clips.values()])
+        drawn = rng.choice(list(clips), _TAKES[min(index, 1)], p=shares / shares.sum())
+        for name in tqdm(drawn, desc=str(folder), disable=None):
+            takes.append(take_of(clips[name], stances.of(name), rng))
+    takes += [take_of(_reaching(rng), None, rng) for _ in tqdm(range(_MADE_UP), desc="made up", disable=None)]
     return np.array([vectors for vectors, _ in takes]), np.array([pose for _, pose in takes])
 
 
