@@ -1,7 +1,6 @@
 """How `stream` is trained: many long takes side by side, the recurrent state carried from batch to batch."""
 
 from collections.abc import Iterable, Iterator
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,7 @@ from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_tak
 _POOL = 400
 """The latest so many takes are kept, to serve again with other sensors."""
 _OTHER_SETS = [worn for worn in SETS.values() if {*worn.sensors} - {*SIX_SENSORS}]
-"""When the covariance is scaled, each clip of `val` is run with the six and with the next of these."""
+"""When the covariance is scaled, each clip of `val` is run with the six and with all of these. The six count for half."""
 
 
 class StreamRecipe(Recipe):
@@ -92,10 +91,13 @@ class StreamRecipe(Recipe):
 
         usual, others = run(self.recorded.val), []
         if not usual:
-            for take, worn in zip(_worn(clips), cycle(_OTHER_SETS)):
+            for take in _worn(clips):
                 usual += run([with_sensors(take, SIX_SENSORS)])
-                others += run([with_sensors(take, worn.sensors)])
-        return {"covariance_scale": covariance_scale(usual + others), "distance_scale": distance_scale(usual)}
+                others += run(with_sensors(take, worn.sensors) for worn in _OTHER_SETS)
+        return {
+            "covariance_scale": covariance_scale(usual * len(_OTHER_SETS) + others),
+            "distance_scale": distance_scale(usual),
+        }
 
     def _examples(self, corpus: Corpus, rng: np.random.Generator) -> Iterator[Batch]:
         """Without end. Making a take costs more than learning from it, so each serves with several sets."""
