@@ -10,7 +10,7 @@ import torch
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
-from sparse_pose_ros.training.config import Config
+from sparse_pose_ros.training.config import Config, merged
 
 FORMAT_VERSION = 1
 _MAY_CHANGE = ("steps", "patience")
@@ -43,7 +43,9 @@ class Run:
         saved = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
         if saved.get("format_version", 1) > FORMAT_VERSION:
             raise ValueError("a later release wrote it")
-        if saved.get("settings", self._settings) != self._settings:
+        settings = json.loads(self._settings)
+        # An earlier release's checkpoint lacks the keys that were added since.
+        if merged(settings, json.loads(saved.get("settings", "{}"))) != settings:
             raise ValueError("it belongs to a run with other settings or data")
         self.network.load_state_dict(saved["network"])
         for optimiser, state in zip(self.optimisers, saved["optimisers"], strict=True):
