@@ -38,6 +38,8 @@ class Schedule:
     bfloat16: bool = True
     """Used where the processor has it."""
     seed: Annotated[int, between(0)] = 0
+    frozen: str | None = None
+    """A part of the network that keeps its weights."""
 
     def factor(self, step: int) -> float:
         """Of the learning rate: a short warm-up, then the decay."""

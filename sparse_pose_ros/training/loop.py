@@ -9,7 +9,7 @@ import torch
 from tqdm import tqdm
 
 from sparse_pose_ros.body.motion import Motion
-from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.training.checkpoint import Run
@@ -110,13 +110,25 @@ def _validate(recipe: Recipe, clips: dict[str, Motion], workers: Workers) -> flo
     return float(workers.share(str(error).encode()))
 
 
+def _learning(network: torch.nn.Module, frozen: str | None) -> list[torch.nn.Parameter]:
+    weights = [(name.partition(".")[0], weight) for name, weight in network.named_parameters()]
+    parts = sorted({part for part, _ in weights})
+    if frozen is not None and frozen not in parts:
+        raise unknown_name("part of the network (training.frozen)", frozen, parts)
+    if parts == [frozen]:
+        raise InputError(f"training.frozen: {frozen} is the whole network, so nothing would learn.")
+    return [weight for part, weight in weights if part != frozen]
+
+
 def _optimisers(
     network: torch.nn.Module, schedule: Schedule, workers: Workers
 ) -> list[torch.optim.Optimizer]:
     rate, decay = schedule.learning_rate, schedule.weight_decay
     matrices: list[torch.nn.Parameter] = []
     others: list[torch.nn.Parameter] = []
-    for weight in network.parameters():  # On small matrices Muon costs more time than it saves.
+    for weight in _learning(
+        network, schedule.frozen
+    ):  # On small matrices Muon costs more time than it saves.
         (matrices if schedule.muon and weight.ndim == 2 and max(weight.shape) > 64 else others).append(weight)
     optimisers: list[torch.optim.Optimizer] = [
         torch.optim.AdamW(others, rate, (0.9, schedule.beta2), weight_decay=decay, fused=True)

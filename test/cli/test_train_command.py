@@ -1,3 +1,4 @@
+import json
 import os
 import pickle
 import shutil
@@ -17,7 +18,7 @@ from sparse_pose_ros.body.rotations import matrix_from_rotvec, rotvec_from_matri
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators import load_estimator
-from sparse_pose_ros.estimators.model import read_model
+from sparse_pose_ros.estimators.model import open_model, read_model
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.measures import compare
 from sparse_pose_ros.formats.recordings.project_csv import write_recording
@@ -78,6 +79,16 @@ def test_a_seed_fixes_the_weights_and_a_resumed_run_repeats_an_unbroken_one(fold
     assert not same_weights(folder / "unbroken.npz", folder / "other.npz")
     assert main(command(folder, "other.npz", seed=2)) == 1
     assert "other settings or data" in capsys.readouterr().err
+
+
+def test_a_checkpoint_goes_on_though_settings_were_added_after_it_was_written(folder, capsys):
+    assert main(command(folder, "m.npz", steps=10)) == 0
+    saved = torch.load(folder / "m.checkpoint")
+    settings = json.loads(saved["settings"])
+    del settings["training"]["frozen"], settings["network"]["bidirectional"]
+    torch.save(saved | {"settings": json.dumps(settings)}, folder / "m.checkpoint")
+    assert main(command(folder, "m.npz")) == 0
+    assert "going on from step 10" in capsys.readouterr().out
 
 
 def test_training_stops_when_validation_no_longer_improves(folder, capsys):
@@ -201,6 +212,7 @@ def test_other_recipes_fine_tune(folder, plugin):
         ("m.npz", [], {"stepps": 3}, "Did you mean 'steps'"),
         ("m.npz", [], {"steps": "many"}, "training.steps takes"),
         ("m.npz", [], {"steps": 0}, "above zero"),
+        ("m.npz", [], {"frozen": "legs"}, "Unknown part of the network"),
         ("m.npz", ["--init"], {}, "does not fit"),
         ("m.npz", ["--data", "nowhere"], {}, "no file or folder nowhere"),
         ("missing/m.npz", [], {}, "folder that exists"),
@@ -227,7 +239,8 @@ def test_stream_trains_into_a_model_that_runs(folder, recorded):
     for name in ("train/a", "val/b") if recorded else ():
         write_motion(folder / f"data/{name}.npz", reference)
         write_recording(folder / f"data/{name}.csv", simulate(reference))
-    config = {"batch": {"takes": 2, "steps": 8}, "training": {"steps": 2, "muon": False, "bfloat16": False}}
+    training = {"steps": 2, "muon": False, "bfloat16": False, "frozen": "upper" if recorded else None}
+    config = {"batch": {"takes": 2, "steps": 8}, "training": training}
     (folder / "changes.yaml").write_text(yaml.safe_dump(config))
     paths = ["--data", folder / "data", "--config", folder / "changes.yaml", "--out", folder / "mine.npz"]
     assert main(["train", "stream", *map(str, paths), *["--init"] * recorded]) == 0
@@ -236,3 +249,7 @@ def test_stream_trains_into_a_model_that_runs(folder, recorded):
     (take,) = paired_takes(folder / "check.csv", reference, plugin.needs, Setup())
     assert (compare(estimate_poses(plugin, take.frames), take).sip.mean() < 10) == recorded
     assert (read_model(folder / "mine.npz").config["data"]["recorded_frames"] > 500) == recorded
+    if recorded:
+        before, after = open_model("stream", "").weights, read_model(folder / "mine.npz").weights
+        changed = {name.partition(".")[0] for name in before if (before[name] != after[name]).any()}
+        assert changed == {"lower"}

@@ -38,6 +38,6 @@ presets:
   third_run:    # the same, for longer, and with more of what real rooms do
     augmentation: {generated: 0.18, reaches: 0.1, calibrated: 0.33, leaky: 0.3}
     training: {steps: 22000, learning_rate: 0.0018, validate_every: 5500, seed: 2}
-  fourth_run:   # most wearers calibrate
+  fourth_run:   # the legs alone, with most wearers calibrated in their own stance
     augmentation: {generated: 0.18, reaches: 0.1, calibrated: 0.55, leaky: 0.3}
-    training: {steps: 9000, learning_rate: 0.0012, validate_every: 3000, seed: 3}
+    training: {steps: 15000, learning_rate: 0.0013, validate_every: 1500, seed: 3, frozen: upper}
