@@ -172,4 +172,4 @@ def test_the_shipped_weights_hold_their_figures_on_the_benchmark(data):
 def test_upper_arms_and_thighs_follow_their_own_sensors_on_the_real_walk(data):
     setup = read_setup(EXAMPLES / "walk_17_sensors_with_references.yaml")
     recording = read_recording(data / "imu" / "walk_17_sensors", setup)
-    assert direction_errors(Stream(), recording, setup).mean() < 8.5
+    assert direction_errors(Stream(), recording, setup).mean() < 8.0
