@@ -33,7 +33,7 @@ from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_tak
 _POOL = 400
 """The latest so many takes are kept, to serve again with other sensors."""
 _OTHER_SETS = [worn for worn in SETS.values() if {*worn.sensors} - {*SIX_SENSORS}]
-"""When the covariance is scaled, each clip of `val` is run with the six and with all of these. The six count for half."""
+"""When the covariance is scaled, each clip of `val` is run with the six, which count for half, and with these."""
 
 
 class StreamRecipe(Recipe):
