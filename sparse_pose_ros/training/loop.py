@@ -126,9 +126,8 @@ def _optimisers(
     rate, decay = schedule.learning_rate, schedule.weight_decay
     matrices: list[torch.nn.Parameter] = []
     others: list[torch.nn.Parameter] = []
-    for weight in _learning(
-        network, schedule.frozen
-    ):  # On small matrices Muon costs more time than it saves.
+    for weight in _learning(network, schedule.frozen):
+        # On small matrices Muon costs more time than it saves.
         (matrices if schedule.muon and weight.ndim == 2 and max(weight.shape) > 64 else others).append(weight)
     optimisers: list[torch.optim.Optimizer] = [
         torch.optim.AdamW(others, rate, (0.9, schedule.beta2), weight_decay=decay, fused=True)
