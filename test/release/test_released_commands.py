@@ -1,4 +1,4 @@
-"""The command lines that the first release (commit c9e3452) offered. They may gain options, and lose none."""
+"""The command lines that releases c9e3452 and cfac81a offered. They may gain options, and lose none."""
 
 import argparse
 import importlib
@@ -36,6 +36,16 @@ evaluate --data motion --estimator dip --offline --scenarios --plot pictures
 evaluate --recording walk --config setup.yaml
 bench
 bench step offline latency restart soak --estimator dip --minutes 0.5 --composed
+estimate take.csv --out p.npz --calibration-pose auto --calibration-time 2.5
+estimate take.csv --out p.npz --calibration-pose none
+view poses.npz --smpl model.npz
+simulate demo --out d.csv --sensors pelvis,left_forearm,right_forearm --orientation-only
+train stream --data motion exercises --out stream.npz --preset fourth_run
+evaluate --data dip --paper huang --split test --smpl smpl.npz --per-joint --sensors all
+evaluate --recording walk --reference walk.bvh --offset 1.5 --calibration-pose n --sensors pelvis head left_hand
+retarget poses.npz --robot g1 --out g1.csv
+retarget poses.npz --robot robot.urdf --out robot.mcap --mapping mapping.yaml
+bench robot teleop --data data --robot g1 --robot talos --robot ur5 --robot panda
 """.strip().splitlines()
 DEFAULTS = {
     "estimate take.csv --out p.npz": {"estimator": "stream", "two_poses": False, "offline": False},
@@ -79,6 +89,10 @@ def test_each_command_is_offered(command, capsys):
     [
         ("sparse_pose_ros.cli.main", "train"),
         ("sparse_pose_ros.training.report", "--tables --only accuracy cost heading window misplacement"),
+        ("sparse_pose_ros.evaluation.report", "--tables --only accuracy cost heading window misplacement"),
+        ("sparse_pose_ros.evaluation.sets", "--estimator --split"),
+        ("sparse_pose_ros.training.comparisons", "--steps --only"),
+        ("benchmarks/mistakes.py", "--split --only --write"),
         ("benchmarks/reading.py", "--hours --format"),
     ],
 )
@@ -93,6 +107,10 @@ def test_the_modules_and_scripts_that_the_manual_starts(name, offers, monkeypatc
 
 def test_the_benchmark_of_two_poses_finds_what_it_imports():
     assert runpy.run_path(str(ROOT / "benchmarks/two_poses.py"))["__doc__"]
+
+
+def test_the_calibrations_test_can_be_fitted_by_its_command():
+    assert runpy.run_module("sparse_pose_ros.training.plausibility")["main"]
 
 
 def test_run_offers_its_verbs():

@@ -1,4 +1,4 @@
-"""What the first release (commit c9e3452) offered on ROS: messages, parameters, topics, services and frames."""
+"""What releases c9e3452 and cfac81a offered on ROS: messages, parameters, topics, services and frames."""
 
 import ast
 import importlib.util
@@ -28,6 +28,9 @@ MESSAGES = {
     "float64[135] covariance; float64[2] foot_contacts; float64[] rest_joints",
     "EstimatorInfo": "string name; string[] sensors; string[] signals; float64 rate; uint32 look_ahead; "
     "string[] available",
+    "EstimatorNeeds": "EstimatorInfo info; string[] optional",
+    "ExtendedBodyPose": "BodyPose pose; string[] extra_joints; float64[] extra_rotations; "
+    "float64[] extra_covariance",
     "ImuFrame": "std_msgs/Header header; uint32 epoch; string[] sensors; bool calibrated; "
     "float64[9] world_from_root; float64[] orientation; float64[] acceleration; float64[] angular_velocity; "
     "bool[] valid; float64[] keypoints; bool[] keypoints_seen",
@@ -57,15 +60,21 @@ ARGUMENTS = {
     "robot_description_topic": ("", "/robot_description"),
     "robot_joint_states_topic": ("", "/joint_states"),
     "mapping": ("", "robot.yaml"),
+    "robot": ("", "g1", "robot.urdf"),
+    "sensors": ("", "all", "pelvis,left_forearm,right_forearm"),
+    "orientation_only": (False, True),
+    "smpl": ("", "model.npz"),
 }
 CALIBRATION = "calibration_pose pelvis_outward two_poses countdown"
 PARAMETERS = {
-    "imu_source": f"config height frame_prefix source recording loop wait_for_calibrator {CALIBRATION}",
+    "imu_source": f"config height frame_prefix source recording loop wait_for_calibrator {CALIBRATION} "
+    "sensors orientation_only",
     "calibrator": f"config frame_prefix calibration_file record {CALIBRATION}",
     "estimator": "estimator height frame_prefix",
     "body_publisher": "height frame_prefix",
-    "teleop": "mapping",
-    "robot/example_robot": "frame_prefix",
+    "teleop": "mapping robot",
+    "robot/example_robot": "frame_prefix mapping robot update_rate interpolate_from_desired_state "
+    "interpolation_method lag sag",
 }
 SIX = ("pelvis", "head", "left_forearm", "right_forearm", "left_shank", "right_shank")
 # Each topic's publisher and type, and whether it is latched.
@@ -75,6 +84,12 @@ TOPICS = {
     "imu_frame": ("calibrator", "sparse_pose_ros/msg/ImuFrame", False),
     "calibration_state": ("calibrator", "std_msgs/msg/String", True),
     "calibration_prompt": ("calibrator", "std_msgs/msg/String", True),
+    "calibration_doubt": ("calibrator", "std_msgs/msg/String", True),
+    "estimator_needs": ("estimator", "sparse_pose_ros/msg/EstimatorNeeds", True),
+    "body_pose_extended": ("estimator", "sparse_pose_ros/msg/ExtendedBodyPose", False),
+    "true_pose_extended": ("imu_source", "sparse_pose_ros/msg/ExtendedBodyPose", False),
+    "reference/joint_states": ("teleop", "sensor_msgs/msg/JointState", False),
+    "reference/base_pose": ("teleop", "geometry_msgs/msg/PoseStamped", False),
     "estimator_info": ("estimator", "sparse_pose_ros/msg/EstimatorInfo", True),
     "body_pose": ("estimator", "sparse_pose_ros/msg/BodyPose", False),
     "joint_states": ("body_publisher", "sensor_msgs/msg/JointState", False),
@@ -125,7 +140,7 @@ def test_a_launch_argument_has_its_default_and_takes_what_it_took(name):
 
 def test_either_calibration_pose_can_be_named():
     spec = arguments_of()["calibration_pose"]
-    assert spec.default in ("t", "auto")  # Either takes a T-pose.
+    assert spec.default == "auto" and spec.checked("calibration_pose", "none") == "none"
     assert [spec.checked("calibration_pose", pose) for pose in ("t", "N", False)] == ["t", "n", "n"]
 
 
@@ -185,6 +200,8 @@ def test_a_node_has_its_parameters(demo, node):
     request = GetParameters.Request(names=names)
     values = demo.call(GetParameters, f"/operator/{node}/get_parameters", request).values
     defaults = {"wait_for_calibrator": (False,), "calibration_pose": ("t",)} | ARGUMENTS
+    defaults |= {"interpolate_from_desired_state": (False,), "interpolation_method": ("splines",)}
+    defaults |= dict.fromkeys(("update_rate", "lag", "sag"), (0.0,))
     assert [type(parameter_value_to_python(value)) for value in values] == [
         type(defaults[name][0]) for name in names
     ]

@@ -1,4 +1,4 @@
-"""What the first release (commit c9e3452) offered to Python programs and plugins."""
+"""What releases c9e3452 and cfac81a offered to Python programs and plugins."""
 
 import dataclasses
 import inspect
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sparse_pose_ros import estimators, sources
+from sparse_pose_ros import estimators, sources, tracking
 from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators import Estimator, Frames, Needs, Poses, load_estimator
 from sparse_pose_ros.formats.motion import read_motion
@@ -23,16 +23,17 @@ SEVENTEEN = ("pelvis", "sternum", "head", *(f"{side}_{part}" for side in ("left"
 # Each function, with one that takes what it took. `...` stands for some default.
 # fmt: off
 SIGNATURES = {
-    estimators.Needs: lambda sensors=SIX, signals=("orientation", "acceleration"), rate=60.0, look_ahead=0: 0,
+    estimators.Needs: lambda sensors=SIX, signals=("orientation", "acceleration"), rate=60.0, look_ahead=0,
+        optional=(): 0,
     estimators.Frame: lambda time, world_from_root, orientation, acceleration, angular_velocity, valid,
-        keypoints=None: 0,
+        keypoints=None, sensors=None, doubted=...: 0,
     estimators.Frames: lambda time, world_from_root, orientation, acceleration, angular_velocity, valid,
-        keypoints=None: 0,
+        keypoints=None, sensors=None, doubted=...: 0,
     estimators.Frames.part: lambda self, index: 0,
     estimators.Pose: lambda time, rotations, covariance, world_from_root=None, position=None, contacts=None,
-        joints=None: 0,
+        joints=None, extra_joints=(), extra_rotations=None, extra_covariance=None, sensing=None: 0,
     estimators.Poses: lambda time, rotations, covariance, world_from_root=None, position=None, contacts=None,
-        joints=None: 0,
+        joints=None, extra_joints=(), extra_rotations=None, extra_covariance=None, sensing=None: 0,
     estimators.Estimator.reset: lambda self: 0,
     estimators.Estimator.step: lambda self, frame: 0,
     estimators.Estimator.run: lambda self, frames: 0,
@@ -40,7 +41,7 @@ SIGNATURES = {
     sources.Sample: lambda sensor, time, orientation=None, acceleration=None, angular_velocity=None,
         magnetic_field=None: 0,
     sources.Keypoints: lambda time, positions: 0,
-    sources.Setup: lambda height=1.75, sensors=..., calibration=..., source=...: 0,
+    sources.Setup: lambda height=1.75, sensors=..., calibration=..., source=..., columns=...: 0,
     sources.Setup.sensor: lambda self, name: 0,
     sources.Source.read: lambda self, timeout: 0,
     sources.Source.request: lambda self, needs: 0,
@@ -49,9 +50,21 @@ SIGNATURES = {
     type(Setup().calibration): lambda pose=..., pelvis_outward="+z", two_poses=False, countdown=0.0: 0,
     type(Setup().sensor("head")): lambda id=None, topic=None, magnetometer_topic=None, acceleration_unit="m/s2",
         angular_velocity_unit="rad/s", gravity="included", acceleration_frame="sensor", world="enu",
-        quaternion_order="wxyz", inverse_orientation=False: 0,
+        quaternion_order="wxyz", inverse_orientation=False, ignore_orientation=False, ignore_acceleration=False,
+        negate_acceleration=False, counts_per_g=None, counts_per_deg_s=None, time_offset=0.0: 0,
     simulate: lambda motion, sensors=SIX, *, rate=60.0, seed=0, noise=True, mounting="worn", heading="common",
-        orientation=True, keypoint_rate=None: 0,
+        orientation=True, keypoint_rate=None, orientation_only=False: 0,
+    tracking.Tracker: lambda setup=None, estimator="stream": 0,
+    tracking.Tracker.push: lambda self, sample, arrival=None: 0,
+    tracking.Tracker.calibrate: lambda self: 0,
+    tracking.Tracker.reset_heading: lambda self: 0,
+    tracking.Tracker.save_calibration: lambda self, path: 0,
+    tracking.Tracker.load_calibration: lambda self, path: 0,
+    tracking.Tracker.health: lambda self: 0,
+    tracking.Tracker.sensor_health: lambda self: 0,
+    tracking.Health: lambda level, message, fault=None, detail="": 0,
+    tracking.joint_angles: lambda pose: 0,
+    tracking.read_samples: lambda path, setup=None: 0,
 }
 # fmt: on
 
@@ -74,6 +87,20 @@ def test_the_exports():
         *("ESTIMATED_JOINTS", "Estimator", "Frame", "Frames", "Needs", "Pose", "Poses", "load_estimator")
     }
     assert set(sources.__all__) >= {"Button", "Event", "Keypoints", "Sample", "Setup", "Source"}
+    assert set(tracking.__all__) >= {
+        *(
+            "Health",
+            "InputError",
+            "Keypoints",
+            "Level",
+            "Pose",
+            "Sample",
+            "Tracker",
+            "joint_angles",
+            "read_samples",
+        )
+    }
+    assert (tracking.Level.OK, tracking.Level.WARN, tracking.Level.ERROR) == (0, 1, 2)
     assert " ".join(estimators.ESTIMATED_JOINTS) == (
         "left_hip right_hip spine1 left_knee right_knee spine2 spine3 neck left_collar right_collar head "
         "left_shoulder right_shoulder left_elbow right_elbow"
@@ -86,10 +113,29 @@ def test_a_plugin_need_implement_no_more_than_it_did():
     assert Estimator.__abstractmethods__ == {"reset", "step"}
     assert Source.__abstractmethods__ == {"read"}
     assert Estimator.needs == Needs() and Needs().calibrated
-    assert (Source.finished, Source.prerecorded) == (False, False)
+    assert (Source.finished, Source.prerecorded, Source.sensors) == (False, False, None)
     signals = ("orientation", "acceleration", "angular_velocity", "keypoints")
     assert dataclasses.replace(Needs(), sensors=SEVENTEEN, signals=signals).sensors == SEVENTEEN
     assert not Needs(sensors=(), signals=("keypoints",)).calibrated
+
+
+def test_needs_say_which_sensors_serve():
+    needs = Needs(optional=("head", "left_hand"))
+    assert "head" not in needs.required and "left_hand" in needs.usable and needs.roots == ("pelvis",)
+    assert set(needs.choose([*SIX, "sternum"])) == set(SIX) and needs.wearing(SIX[:3]).sensors == SIX[:3]
+    assert set(load_estimator("stream").needs.usable) == set(SEVENTEEN)
+
+
+def test_a_program_tracks_a_recording():
+    tracker = tracking.Tracker()
+    assert not tracker.calibrated and tracker.prompt
+    poses = [pose for each in tracking.read_samples(STORED / "recording.csv") for pose in tracker.push(each)]
+    assert tracker.calibrated and tracker.doubt == "" and set(tracker.sensor_health()) == set(SIX)
+    assert poses[-1].position.shape == (3,) and poses[-1].contacts.shape == (2,)
+    angle, sigma = tracking.joint_angles(poses[-1])["right_elbow_flexion"]
+    assert abs(angle) < np.pi and sigma > 0
+    with pytest.raises(tracking.InputError):
+        tracker.push(Sample("tail", 0.0))
 
 
 def test_sequences_have_a_length_and_items():
@@ -138,8 +184,10 @@ def test_a_program_steps_the_default_estimator_with_frames_of_its_own():
     ("name", "options"),
     [
         ("simulation", {"path": str(STORED / "poses.npz"), "seed": 1}),
+        ("simulation", {"sensors": ["sternum", "left_forearm", "left_hand"], "orientation_only": True}),
         ("recording", {"path": str(STORED / "recording_end.csv"), "loop": True}),
         ("slimevr", {"host": "127.0.0.1", "port": 0}),
+        ("slimevr", {"port": 0, "acceleration": 180}),
         ("mvn", {"host": "127.0.0.1", "port": 0, "character": 1}),
     ],
 )

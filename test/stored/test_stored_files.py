@@ -15,10 +15,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mcap.reader import make_reader
-from mcap_ros2.decoder import DecoderFactory
-from support.papers import routine_part, write_motion
+from support.stored import assert_has, bag_contents, sparse_pose, training_motion
 
-from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.estimators.model import read_model
 from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.formats.poses.files import read_poses
@@ -28,10 +26,6 @@ from sparse_pose_ros.robot.mapping import read_mapping
 EARLY = Path(__file__).parent / "version_1"
 RELEASE = Path(__file__).parent / "first_release"
 MODELS = RELEASE / "models"
-
-
-def sparse_pose(*words):
-    assert main(list(map(str, words))) == 0
 
 
 def estimate(recording, model, out):
@@ -67,12 +61,7 @@ def test_a_released_model_gives_the_poses_it_gave(plugin, tmp_path):
 
 @pytest.fixture(scope="module")
 def motion(tmp_path_factory):
-    pytest.importorskip("torch")
-    pytest.importorskip("onnx")
-    folder = tmp_path_factory.mktemp("motion")
-    write_motion(folder / "train/a.npz", routine_part(-12, -6))
-    write_motion(folder / "val/b.npz", routine_part(-7, -6))
-    return folder
+    return training_motion(tmp_path_factory.mktemp("motion"))
 
 
 @pytest.mark.parametrize(
@@ -126,17 +115,6 @@ def test_stored_poses_open_as_motion(tmp_path):
     np.testing.assert_allclose(found.poses, stored.poses, atol=1e-3)
 
 
-def bag_contents(path):
-    """By topic: the type, and each message."""
-    topics = {}
-    with path.open("rb") as file:
-        for schema, channel, _, message in make_reader(
-            file, decoder_factories=[DecoderFactory()]
-        ).iter_decoded_messages():
-            topics.setdefault(channel.topic, (schema.name, []))[1].append(message)
-    return topics
-
-
 def test_a_poses_bag_has_the_topics_and_angles_it_had(tmp_path):
     found, stored = bag_contents(written_today("poses.mcap", tmp_path)), bag_contents(RELEASE / "poses.mcap")
     assert len(stored) == 6
@@ -160,10 +138,6 @@ def test_todays_messages_read_a_stored_bag():
             _, _, first = next(make_reader(file).iter_messages([topic]))
         message = serialization.deserialize_message(first.data, kind)
         np.testing.assert_array_equal(message.covariance, decoded[topic][1][0].covariance)
-
-
-def assert_has(settings, **expected):
-    assert {name: getattr(settings, name) for name in expected} == expected
 
 
 def test_a_set_up_with_every_key_means_what_it_meant():

@@ -1,0 +1,4 @@
+robot: /
+max_velocity: 0.5
+controllers:
+  scaled_joint_trajectory_controller: {}
