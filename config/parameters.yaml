@@ -95,7 +95,7 @@ robot_joint_states_topic:
 mapping:
   nodes: [teleop, example_robot]
   default: ""
-  description: The YAML that says how to drive a robot. Empty means the example robot's, or that of the robot that is named.
+  description: The YAML that says how to drive a robot; given alone, it starts teleop for your own. Empty suits the simulated robot.
 robot:
   nodes: [teleop, example_robot]
   default: ""

@@ -48,23 +48,28 @@ class Trial:
         self.name, description, folder = name, open_robot(name), example_robots()
         assert folder is not None
         plan = make_plan(description, UNMAPPED)
-        self.driver, self._coupling = (
+        self.retargeter, self._coupling = (
             Retargeter(plan, UNMAPPED, plan.has_legs, live=False),
             plan.robot.coupling,
         )
         self.names = [joint.name for joint in self._coupling.joints]
-        self.rest, self._start = self._coupling.movable(plan.goal.rest), self.driver.command
+        self.rest, self._start = self._coupling.movable(plan.goal.rest), self.retargeter.command
         self.judge = Judge(description.urdf, folder.parents[1], self.names, self.rest)
         self.measured: dict[str, list[Array]] = defaultdict(list)
 
     def run(self, poses: Poses) -> Array:
         """Follow one clip, add to `measured`, and return the joints' positions (T, M)."""
-        driver, rows = self.driver, []
-        driver.start(self._start)
+        retargeter, rows = self.retargeter, []
+        retargeter.start(self._start)
         began = time.thread_time()
-        for _ in follow(driver, poses):
+        for _ in follow(retargeter, poses):
             rows.append(
-                (time.thread_time() - began, driver.posture.copy(), driver.aims[0], bool(driver.held()))
+                (
+                    time.thread_time() - began,
+                    retargeter.posture.copy(),
+                    retargeter.aims[0],
+                    bool(retargeter.held()),
+                )
             )
             began = time.thread_time()
         seconds, postures, aims, held = map(np.array, zip(*rows, strict=True))
@@ -75,7 +80,7 @@ class Trial:
             np.isin(range(len(poses)), [row for row, *_ in self.judge.collisions(positions)])
         )
         measured["beyond"].append(self._beyond_limits(positions, poses.time))
-        if isinstance(goal := driver.plan.goal, ToolFollower):
+        if isinstance(goal := retargeter.plan.goal, ToolFollower):
             tool = self.judge.frames(positions, TOOL_LINKS[self.name])[:, :3, 3]
             measured["tool"].append(100 * np.linalg.norm(tool - aims * goal.reach, axis=1))
         else:

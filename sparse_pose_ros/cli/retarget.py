@@ -4,6 +4,8 @@ import argparse
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.poses.files import read_poses
 from sparse_pose_ros.robot.mapping import UNMAPPED, read_mapping
@@ -31,6 +33,10 @@ def run(arguments: argparse.Namespace) -> None:
     retargeting = Retargeting(open_robot(arguments.robot), mapping)
     print(retargeting.summary)
     print(f"max_velocity: {mapping.max_velocity:g}  # or the URDF's limit, where that is lower", flush=True)
+    for warning in retargeting.follower.warnings:
+        _log.warning(f"{warning}.")
+    if np.isfinite(retargeting.follower.limits.jerk).any():
+        _log.warning("Jerk limits have no effect on a file.")
     motion = retargeting.run(poses)
     for (part, reason), count in motion.held.items():
         _log.warning(f"{part} was held for {count} of {len(poses)} poses: {reason}.")

@@ -2,79 +2,114 @@
 
 import math
 import time
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.duration import Duration
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.exceptions import InvalidServiceNameException, InvalidTopicNameException
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 from std_srvs.srv import SetBool
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.nodes.support.base import LATCHED, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.msg import LimbStatus, TeleopStatus
+from sparse_pose_ros.nodes.support.base import LATCHED, REPORT_PERIOD, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.support.messages import doubles, set_vector
 from sparse_pose_ros.nodes.support.operator_topics import OperatorTopics
 from sparse_pose_ros.nodes.support.parameters import config_folder
 from sparse_pose_ros.nodes.support.pose_topics import pose_of
-from sparse_pose_ros.robot.mapping import UNMAPPED, read_mapping
-from sparse_pose_ros.robot.session import Command, Session
+from sparse_pose_ros.nodes.support.robot_topics import RobotTopics
+from sparse_pose_ros.robot.mapping import SIMULATED_ROBOT, UNMAPPED, read_mapping
+from sparse_pose_ros.robot.teleop.status import State, Status
+from sparse_pose_ros.robot.teleop.supervisor import Supervisor
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 
-COMMAND_TYPES = {"joint_trajectory": JointTrajectory, "forward_position": Float64MultiArray}
 EXAMPLE_MAPPING = "teleop.yaml"
-
-_NEWEST_COMMAND = QoSProfile(depth=1)  # An old command must not wait in a queue.
-_RECENT_STATES = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)  # A robot may send in parts.
+_SIMULATOR = "example_robot"
 
 
 class Teleop(BaseNode):
-    """Publishes nothing until its `engage` service is called."""
+    """Commands nothing until its `engage` service is called. Until then it also looks at little."""
 
     def __init__(self) -> None:
         super().__init__("teleop")
         given, robot = self.setting("mapping"), self.setting("robot")
         path = Path(given).expanduser() if given else config_folder() / EXAMPLE_MAPPING
-        self._mapping = mapping = UNMAPPED if robot and not given else read_mapping(path)
-        self._session = Session(mapping)
+        mapping = UNMAPPED if robot and not given else read_mapping(path)
+        self._mapping = mapping = replace(mapping, robot=SIMULATED_ROBOT) if robot else mapping
+        self._has_demo_limits = bool(robot and not given)
+        self._supervisor = supervisor = Supervisor(mapping, self.now)
         try:
-            self._outputs = {
-                name: self.create_publisher(
-                    COMMAND_TYPES[each.type], mapping.command_topic(name), _NEWEST_COMMAND
-                )
-                for name, each in mapping.controllers.items()
-            }
-        except InvalidTopicNameException as error:
-            raise InputError(f"{path}: 'robot' and the controllers need ROS names. {error}") from error
-        robot_states = mapping.robot_topic("joint_states")
-        if self.resolve_topic_name(robot_states) == self.resolve_topic_name("joint_states"):
+            self._operator = OperatorTopics(self, supervisor.operator, mapping.dead_man, self._on_pose)
+            self._robot = RobotTopics(self, mapping, supervisor)
+        except (InvalidTopicNameException, InvalidServiceNameException) as error:
             raise InputError(
-                f"The operator and the robot would share {self.resolve_topic_name(robot_states)}. "
+                f"{path}: 'robot', the controllers and topics need ROS names. {error}"
+            ) from error
+        if self._robot.states.topic_name == self.resolve_topic_name("joint_states"):
+            raise InputError(
+                f"The operator and the robot would share {self._robot.states.topic_name}. "
                 "Run the operator's graph and this node in a namespace of their own."
             )
-        self.create_subscription(JointState, robot_states, self._on_robot, _RECENT_STATES)
         self.create_subscription(
             String, mapping.robot_topic("robot_description"), self._on_description, LATCHED
         )
-        self._operator = OperatorTopics(self, self._session.operator, self._on_pose)
-        self._reference = self.create_publisher(JointState, "reference/joint_states", _NEWEST_COMMAND)
-        self._reference_base = self.create_publisher(PoseStamped, "reference/base_pose", _NEWEST_COMMAND)
+        self._statuses = self.create_publisher(TeleopStatus, "teleop_status", LATCHED)
+        self._reference = self.create_publisher(JointState, "reference/joint_states", 1)
+        self._reference_base = self.create_publisher(PoseStamped, "reference/base_pose", 1)
         self.create_service(SetBool, "engage", self._on_engage)
+        self._status: Status | None = None
+        self._warned: set[str] = set()
         self._prompted_at = -math.inf
-        self.create_timer(1 / mapping.rate, self._on_timer)
+        self._timer = self.create_timer(1 / mapping.rate, self._on_timer)
+        self._timer.cancel()
 
     def report(self) -> Report:
-        well, message = self._session.status(time.monotonic())
-        sigmas = self._session.driver.sigmas() if self._session.driver else {}
-        values = {f"sigma of {part}": f"{sigma:.3g} rad" for part, sigma in sigmas.items()}
-        return {"": (Health(Level.OK if well else Level.WARN, message), values)}
+        supervisor = self._supervisor
+        self._look_around()
+        status, warnings = self._publish_status(always=True), supervisor.warnings()
+        for warning in set(warnings) - self._warned:
+            self.get_logger().warning(warning)
+        self._warned = set(warnings)
+        sigmas = zip(each.parts, each.sigma, strict=True) if (each := supervisor.follower) else ()
+        values = {f"sigma of {part.name}": f"{sigma:.3g} rad" for part, sigma in sigmas}
+        report: Report = {"": (Health(Level.OK if status.is_well else Level.WARN, status.message), values)}
+        return report | ({"settings": (Health(Level.WARN, "; ".join(warnings)), {})} if warnings else {})
+
+    def close(self) -> None:
+        for link in self._robot.links.values():
+            link.commands.close()
+        self._statuses.publish(
+            self._message(Status(State.DISENGAGED, "Disengaged: the node has stopped", {}))
+        )
+
+    def _look_around(self) -> None:
+        if not self._supervisor.output:
+            self._operator.poll()
+            self._robot.poll(REPORT_PERIOD)
+        self._robot.check_controllers()
+        self._supervisor.wrong_robot = self._wrong_robot()
+
+    def _wrong_robot(self) -> str | None:
+        """What is simulated or meant for a simulation must never move a real robot."""
+        topic = self._robot.states.topic_name
+        publishers = {each.node_name for each in self.get_publishers_info_by_topic(topic)}
+        if not (others := ", ".join(sorted(publishers - {_SIMULATOR}))):
+            return None
+        if _SIMULATOR in publishers:
+            return f"both the simulated robot and {others} publish {topic}"
+        if self.count_publishers(self.resolve_topic_name("true_pose")):
+            return (
+                f"the demo's simulated wearer drives only the demo's own robot, and {topic} is from {others}"
+            )
+        if self._has_demo_limits:
+            return f"without a mapping only the simulated robot is driven, and {topic} is from {others}"
+        return None
 
     def _on_pose(self) -> None:
         """Poses that come at the rate of the commands set their pace, so that none waits for the timer."""
+        if not self._supervisor.output:
+            return
         if math.isclose(self._operator.rate, self._mapping.rate, rel_tol=0.01):
             self._prompted_at = time.monotonic()
             self._step()
@@ -86,29 +121,52 @@ class Teleop(BaseNode):
             self._step()
 
     def _step(self) -> None:
-        for controller, command in self._session.step(time.monotonic()).items():
-            output = self._outputs[controller]
-            as_trajectory = output.msg_type is JointTrajectory
-            output.publish(
-                _trajectory(command) if as_trajectory else Float64MultiArray(data=command.positions)
-            )
+        scaling = self._robot.poll(1 / self._mapping.rate)
+        for name, (joints, window) in self._supervisor.step(time.monotonic(), scaling).items():
+            link = self._robot.links[name]
+            link.commands.send(joints, window, link.state.update_rate)
+        self._publish_status()
+        if not self._supervisor.output:
+            self._timer.cancel()
+            self._operator.group.awake = False
 
     def _on_engage(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        now = time.monotonic()
         try:
             if request.data:
-                self._session.engage(now)
+                self._look_around()
+                self._supervisor.engage(time.monotonic())
+                self._timer.reset()
+                self._operator.group.awake = True
             else:
-                self._session.disengage()
-            response.success, response.message = True, self._session.status(now)[1]
+                self._supervisor.disengage()
+            response.success, response.message = True, self._publish_status().message
         except InputError as error:
             response.message = f"Not engaged: {error}"
         self.get_logger().info(response.message)
         return response
 
+    def _publish_status(self, always: bool = False) -> Status:
+        status = self._supervisor.status(time.monotonic())
+        if always or status != self._status:
+            self._statuses.publish(self._message(status))
+        self._status = status
+        return status
+
+    def _message(self, status: Status) -> TeleopStatus:
+        supervisor = self._supervisor
+        message = TeleopStatus(
+            state=int(status.state), message=status.message, warnings=supervisor.warnings()
+        )
+        message.header.stamp, message.speed_scaling = self.get_clock().now().to_msg(), supervisor.scaling
+        message.limbs = [
+            LimbStatus(name=limb, joints=joints, following=not reason, reason=reason)
+            for limb, joints, reason in status.limbs(supervisor.follower.parts if supervisor.follower else [])
+        ]
+        return message
+
     def _publish_reference(self) -> None:
-        body, whole_body = self._operator.body_pose, self._session.whole_body
-        if not (body and whole_body and self._session.step_whole_body(time.monotonic())):
+        body, whole_body = self._operator.body_pose, self._supervisor.whole_body
+        if not (body and whole_body and self._supervisor.step_whole_body(time.monotonic())):
             return
         try:
             position, orientation = whole_body.base(pose_of(body))
@@ -123,24 +181,11 @@ class Teleop(BaseNode):
         q.w, q.x, q.y, q.z = orientation.tolist()
         self._reference_base.publish(base)
 
-    def _on_robot(self, message: JointState, info: Mapping[str, Any]) -> None:
-        waited = max(time.time() - waited_since(info), 0.0)
-        self._session.observe_robot(message.name, message.position, time.monotonic() - waited)
-
     def _on_description(self, message: String) -> None:
-        before = self._session.summary
-        self._session.observe_description(message.data)
-        if self._session.summary not in (before, ""):
-            self.get_logger().info(self._session.summary)
-
-
-def _trajectory(command: Command) -> JointTrajectory:
-    """The zero stamp means "start now". A first point at time zero keeps the measured state out of it."""
-    start = JointTrajectoryPoint(positions=command.start)
-    end = JointTrajectoryPoint(
-        positions=command.positions, time_from_start=Duration(seconds=command.duration).to_msg()
-    )
-    return JointTrajectory(joint_names=command.joints, points=[start, end])
+        before = self._supervisor.summary
+        self._supervisor.observe_description(message.data)
+        if self._supervisor.summary not in (before, ""):
+            self.get_logger().info(self._supervisor.summary)
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """The `viewer` node: the public topics, drawn in a browser."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +82,8 @@ class ViewerNode(BaseNode):
         return {"": (Health(Level.OK, f"serving {self._stage.address}"), {})}
 
     def close(self) -> None:
+        if self._view.disengage_own():
+            time.sleep(0.2)  # For the request to leave.
         self._stage.close()
 
     def _on_description(self, message: String) -> None:

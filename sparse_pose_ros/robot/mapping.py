@@ -1,16 +1,20 @@
 """How to drive a robot: the contents of the teleoperation YAML."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.robot.angles import HUMAN_ANGLES
+from sparse_pose_ros.robot.limits import Limit, Limits, read_limits, read_moveit_limits
 from sparse_pose_ros.robot.wearer import LIMB_JOINTS
 from sparse_pose_ros.validation import among, between
 
 DEFAULT_CONTROLLER = "joint_trajectory_controller"
+SIMULATED_ROBOT = "robot"
+"""The namespace of the demo's robot, below the operator's."""
 _Positive = Annotated[float, between(0.001, 100)]
 _Signed = Annotated[float, between(-1000, 1000)]
 
@@ -62,32 +66,53 @@ class SingleArm:
 
 
 @dataclass(frozen=True)
+class DeadMan:
+    """A switch that must be held for the robot to follow."""
+
+    topic: str
+    button: Annotated[int, between(0, 255)] | None = None
+    """Its index in a sensor_msgs/Joy. Without one, the topic carries std_msgs/Bool."""
+
+
+@dataclass(frozen=True)
 class Mapping:
     """One robot, and how carefully to drive it."""
 
     controllers: dict[str, Controller] = field(default_factory=lambda: {DEFAULT_CONTROLLER: Controller()})
-    robot: str = "robot"
+    robot: str = SIMULATED_ROBOT
     """The namespace of the robot's `joint_states`, `robot_description` and controllers."""
     rate: Annotated[float, between(1, 500)] = 60.0
     """Commands per second."""
     max_velocity: _Positive = 1.0
     """rad/s or m/s. Where the URDF's limit is lower, that holds."""
+    max_acceleration: Annotated[float, between(0.01, 10000)] | None = None
+    """rad/s² or m/s². By default, `max_velocity` is reached in a tenth of a second."""
+    max_jerk: Annotated[float, between(0.1, 1e7)] | None = None
+    """rad/s³ or m/s³."""
+    joint_limits: str | None = None
+    """The path of a MoveIt `joint_limits.yaml`, which may be relative to the mapping."""
     max_sigma: _Positive | None = None
     """Radians: a limb, or a joint that follows an angle, is held while its standard deviation is larger.
     By default it is the limb's `Wearer.tolerance`."""
     max_lag: _Positive = 0.5
-    """Radians or metres by which a command may run ahead of the robot."""
+    """Radians by which a command may run ahead of the robot."""
+    max_prismatic_lag: _Positive = 0.05
+    """The same in metres, for a prismatic joint. A smaller `max_lag` holds there too."""
+    max_hold: Annotated[float, between(0.1, 3600)] = 10.0
+    """Seconds after which a hold disengages."""
+    dead_man: DeadMan | None = None
+    command_delay: Annotated[float, between(0.002, 0.5)] = 0.01
+    """Seconds that a command has to reach its controller."""
     ramp_time: Annotated[float, between(0.1, 60)] = 1.5
     """Seconds over which a joint blends from standing still to following."""
     timeout: Annotated[float, between(0.02, 1)] = 0.25
     """Seconds after which a pose or the robot's state is stale."""
 
     # The rest is for inverse kinematics.
-    max_acceleration: Annotated[float, between(0.01, 10000)] | None = None
-    """rad/s² or m/s². By default, `max_velocity` is reached in a tenth of a second."""
-    avoid_collisions: bool = True
-    collision_margin: Annotated[float, between(0.001, 0.2)] = 0.01
-    """Metres to keep between links."""
+    avoid_collisions: bool | None = None
+    """On, unless it is false."""
+    collision_margin: Annotated[float, between(0.001, 0.2)] | None = None
+    """Metres to keep between links; by default 0.01."""
     base: Literal["fixed", "floating"] | None = None
     """Legs follow only on a floating base. By default it is fixed for a live robot, and floats for a file."""
     limbs: dict[Annotated[str, among([*LIMB_JOINTS, "tool"], "limb")], list[str] | str] = field(
@@ -117,10 +142,8 @@ class Mapping:
                 raise InputError(
                     f"{limb} takes {' or '.join(map(str, counts))} of the links, not {len(links)}."
                 )
-        if self.joints and (self.max_acceleration or self.base or self.limbs or self.arm != SingleArm()):
-            raise InputError(
-                "max_acceleration, base, limbs and arm have no effect on joints that follow angles."
-            )
+        if self.joints and (self.base or self.limbs or self.arm != SingleArm()):
+            raise InputError("base, limbs and arm have no effect on joints that follow angles.")
 
     @property
     def joints(self) -> dict[str, JointMapping]:
@@ -142,6 +165,31 @@ class Mapping:
     def acceleration(self) -> float:
         """`max_acceleration`, or its default."""
         return self.max_acceleration or 10 * self.max_velocity
+
+    @property
+    def margin(self) -> float | None:
+        """Metres to keep between links, or None if collisions are not avoided."""
+        return None if self.joints or self.avoid_collisions is False else self.collision_margin or 0.01
+
+    def limits(self, urdf: str, joints: list[str], live: bool = True) -> tuple[Limits, list[str]]:
+        """The tightest of the URDF's, MoveIt's and its own limits, and a warning if MoveIt's miss some joints.
+
+        In a file, joints that follow angles have no acceleration limit by default.
+        """
+        acceleration = self.acceleration if live or not self.joints else self.max_acceleration
+        own = Limit(
+            velocity=self.max_velocity, acceleration=acceleration or math.inf, jerk=self.max_jerk or math.inf
+        )
+        moveit = read_moveit_limits(Path(self.joint_limits)) if self.joint_limits else {}
+        limits = [
+            limit.within(own).within(moveit.get(name, own))
+            for name, limit in zip(joints, read_limits(urdf, joints), strict=True)
+        ]
+        for name, limit in zip(joints, limits, strict=True):
+            if limit.lower >= limit.upper:
+                raise InputError(f"The position limits in {self.joint_limits} leave {name} no room.")
+        missing = ", ".join(name for name in joints if self.joint_limits and name not in moveit)
+        return Limits(limits), [f"{self.joint_limits} has no limits for {missing}"] if missing else []
 
     def robot_topic(self, name: str) -> str:
         """A topic in the robot's namespace."""
@@ -167,4 +215,9 @@ def read_mapping(path: Path) -> Mapping:
     """Raises InputError for anything that is wrong with the file."""
     if read_yaml(path) is None:
         raise InputError(f"{path} is empty. To drive a robot with the defaults, leave the mapping out.")
-    return read_dataclass(path, Mapping)
+    mapping = read_dataclass(path, Mapping)
+    if mapping.joint_limits:
+        limits = path.parent / Path(mapping.joint_limits).expanduser()
+        read_moveit_limits(limits)  # So that a mistake shows now, and not when a URDF arrives.
+        mapping = replace(mapping, joint_limits=str(limits))
+    return mapping

@@ -10,11 +10,11 @@ from tqdm import tqdm
 from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.driver import Driver
-from sparse_pose_ros.robot.follower import Follower
 from sparse_pose_ros.robot.mapping import Mapping
+from sparse_pose_ros.robot.retargeting.angle_follower import AngleFollower
+from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP, Follower
 from sparse_pose_ros.robot.retargeting.plan import make_plan
-from sparse_pose_ros.robot.retargeting.retargeter import LONGEST_STEP, Retargeter
+from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
 from sparse_pose_ros.robot.retargeting.whole_body import BasePlacer
 from sparse_pose_ros.robot.urdf.description import Description
 from sparse_pose_ros.robot.urdf.model import Coupling
@@ -37,28 +37,28 @@ class RobotMotion:
     """For how many poses each limb or joint was held, and why."""
 
 
-def follow(driver: Driver, poses: Poses) -> Iterator[Wearer]:
-    """Step the driver through the poses, pausing at each. It has already arrived when the first one comes."""
+def follow(follower: Follower, poses: Poses) -> Iterator[Wearer]:
+    """Step the follower through the poses, pausing at each. It has already arrived when the first one comes."""
     for index, dt in enumerate(np.diff(poses.time, prepend=poses.time[0])):
         wearer = Wearer.of_pose(poses[index])
-        driver.observe(wearer, continues=index > 0 and 0 < dt <= CONTINUITY_LIMIT)
+        follower.observe(wearer, continues=index > 0 and 0 < dt <= CONTINUITY_LIMIT)
         if index == 0:
-            _settle(driver)
+            _settle(follower)
         elif dt > 0:
-            driver.step(min(dt, CONTINUITY_LIMIT), hold=dt > CONTINUITY_LIMIT)
+            follower.step(min(dt, CONTINUITY_LIMIT), hold=dt > CONTINUITY_LIMIT)
         yield wearer
 
 
-def _settle(driver: Driver) -> None:
-    """Follow one pose from where the driver is, through the ramp, and come to rest."""
-    driver.start(driver.command)
-    driver.step(LONGEST_STEP)
+def _settle(follower: Follower) -> None:
+    """Follow one pose from where the follower is, through the ramp, and come to rest."""
+    follower.start(follower.command)
+    follower.step(LONGEST_STEP)
     moving = 0
     for count in range(_MOST_SETTLING_STEPS):
-        before = driver.command
-        driver.step(LONGEST_STEP)
-        moving = count if np.abs(driver.command - before).max() > _STILL else moving
-        if count - moving > (30 if driver.ramping() else 1):
+        before = follower.command
+        follower.step(LONGEST_STEP)
+        moving = count if np.abs(follower.command - before).max() > _STILL else moving
+        if count - moving > (30 if follower.ramping() else 1):
             break
 
 
@@ -68,15 +68,15 @@ class Retargeting:
     def __init__(self, description: Description, mapping: Mapping) -> None:
         self._description, self._coupling = description, Coupling(description)
         self._placer = None
-        self.driver: Follower | Retargeter
+        self.follower: Follower
         if mapping.joints:
-            self.driver = Follower(description.urdf, mapping)
+            self.follower = AngleFollower(description.urdf, mapping, live=False)
             self._unmoved = np.clip(0.0, *self._coupling.ranges().T)
             self.summary = f"{len(mapping.joints)} joints of {description.name} follow the mapping's angles."
             return
         plan = make_plan(description, mapping)
         floats = plan.floats(mapping.base, by_default=True)
-        self.driver = Retargeter(plan, mapping, floats, mapping.listed, live=False)
+        self.follower = Retargeter(plan, mapping, floats, mapping.listed, live=False)
         self._placer = BasePlacer(plan) if floats else None
         self._unmoved, self.summary = plan.goal.rest, plan.summary()
 
@@ -85,14 +85,14 @@ class Retargeting:
         if not len(poses):
             raise InputError("There are no poses.")
         postures = np.tile(self._unmoved, (len(poses), 1))
-        columns = [self._coupling.free.index(name) for name in self.driver.names]
-        self.driver.start(self._unmoved[columns])
+        columns = [self._coupling.free.index(name) for name in self.follower.names]
+        self.follower.start(self._unmoved[columns])
         places, held = [], Counter[tuple[str, str]]()
         for index, wearer in enumerate(
-            tqdm(follow(self.driver, poses), total=len(poses), unit="pose", disable=None)
+            tqdm(follow(self.follower, poses), total=len(poses), unit="pose", disable=None)
         ):
-            postures[index, columns] = self.driver.command
-            held.update(self.driver.held().items())
+            postures[index, columns] = self.follower.command
+            held.update(self.follower.held().items())
             if self._placer:
                 places.append(self._placer.place(postures[index], poses[index], wearer))
         names = [joint.name for joint in self._coupling.joints]

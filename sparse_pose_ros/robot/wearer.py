@@ -43,11 +43,8 @@ LIMB_JOINTS = {
 """The parts of the body that are followed or held as a whole."""
 LIMB_BONES = {limb: [JOINTS.index(joint) for joint in joints] for limb, joints in LIMB_JOINTS.items()}
 
-JUMP = 0.6
-"""Radians between two poses that are no movement but a wrap, a flip or a fresh start."""
-RELEASE_SHARE = 0.85
-"""What was too uncertain is released below this share of its threshold, so that it does not chatter."""
-
+_TRUNK_BONES = {limb: LIMB_BONES["torso"][: 1 if limb.endswith("leg") else None] for limb in LIMB_JOINTS}
+"""The bones of the trunk from which each limb hangs."""
 _WITHOUT_SENSOR, _WITH_SENSOR = 0.5, 0.9
 """A working sensor fixes its bone, however uncertain the joints on either side of an inferred one are."""
 _EXTRA_ANGLES = {joint: angle_names((joint,)) for joint in EXTRA_JOINTS}
@@ -121,8 +118,10 @@ class Wearer:
         return _WITH_SENSOR if self.measured[LIMB_BONES[limb]].any() else _WITHOUT_SENSOR
 
     def has_lost(self, limb: str) -> bool:
-        """Whether a sensor on this limb is known to be lost."""
-        return self.sensing is not None and bool(self.sensing[LIMB_BONES[limb]].min() < 0)
+        """Whether a sensor on this limb, or on the trunk that carries it, is known to be lost."""
+        return self.sensing is not None and bool(
+            self.sensing[LIMB_BONES[limb] + _TRUNK_BONES[limb]].min() < 0
+        )
 
     @cached_property
     def _pelvis_from_bone(self) -> Array:

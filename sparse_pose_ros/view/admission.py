@@ -13,6 +13,8 @@ from sparse_pose_ros.errors import InputError
 
 # With any port, since `ssh -L` may forward another than the one that is served.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
+_PINGS: dict[str, Any] = {"ping_interval": 1.0, "ping_timeout": 5.0, "close_timeout": 1.0}
+"""Seconds. By default, a page whose connection has died would count as present for up to 50."""
 
 
 def refusal(path: str, hosts: list[str], origins: list[str]) -> str | None:
@@ -49,7 +51,7 @@ def only_own_page() -> Iterator[None]:
             return page
 
         guarded.append(True)
-        return serve(*arguments, process_request=admit, **options)
+        return serve(*arguments, process_request=admit, **_PINGS | options)
 
     module.serve = guarded_serve  # type: ignore[misc, assignment]
     try:

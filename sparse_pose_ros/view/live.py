@@ -55,6 +55,8 @@ class LiveView:
         self._pose_until = self._truth_until = 0.0
         self._health: dict[str, tuple[Health, float]] = {}
         self._teleop = "", 0.0
+        self._call_engage = engage
+        self._engaged_by: int | None = None
         self._running = _NO_ESTIMATOR
         self._offered: list[str] = []
         self._clicks: deque[Callable[[], None]] = deque(maxlen=8)
@@ -74,8 +76,10 @@ class LiveView:
         gui.add_html(legend())
         self._health_table = gui.add_html("")
         button.on_click(lambda _: self._clicks.append(calibrate))
-        self._robot_buttons[0].on_click(lambda _: self._clicks.append(lambda: engage(True)))
-        self._robot_buttons[1].on_click(lambda _: self._clicks.append(lambda: engage(False)))
+        self._robot_buttons[0].on_click(
+            lambda event: self._clicks.append(lambda: self._engage(event.client_id))
+        )
+        self._robot_buttons[1].on_click(lambda _: self._clicks.append(lambda: self._engage(None)))
 
         @self._estimators.on_update
         async def choose(event: Any) -> None:
@@ -136,6 +140,8 @@ class LiveView:
         """Pass on clicks, and bring the page up to date."""
         while self._clicks:
             self._clicks.popleft()()
+        if self._engaged_by not in self._stage.server.get_clients():
+            self.disengage_own()
         now = time.monotonic()
         pose = self._pose if now < self._pose_until else None
         with self._stage.server.atomic():
@@ -165,6 +171,16 @@ class LiveView:
         self._clicks.clear()
         self._health.clear()
         self.draw()
+
+    def disengage_own(self) -> bool:
+        """Disengage the robot if a page engaged it, and tell whether one did."""
+        if own := self._engaged_by is not None:
+            self._engage(None)
+        return own
+
+    def _engage(self, client: int | None) -> None:
+        self._engaged_by = client
+        self._call_engage(client is not None)
 
     def _refuse_value(self) -> None:
         """A page can send any text, and an estimator's name can be a module to import."""

@@ -10,73 +10,27 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import SetBool
-from support.human_angles import human_state
 from support.robots import robot_path
 from support.ros import LATCHED, nanoseconds
+from support.teleop_graph import Operator, engage, mapping_with, position, wait_for_elbows
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory
 
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
-from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWithCovariance
+from sparse_pose_ros.msg import EstimatorInfo, ImuFrame
 
 ROOT = Path(__file__).parents[2]
 LEFT_ARM = ["left_shoulder_pitch", "left_shoulder_roll", "left_shoulder_yaw", "left_elbow", "left_wrist"]
-MAX_STEP = np.array([3, 3, 4, 4, 4]) / 60 + 1e-9
+MAX_VELOCITY = np.array([3, 3, 4, 4, 4]) + 1e-9
 
 
-class Operator:
-    """Publishes what the operator's graph would. `angles` of None is silence."""
-
-    def __init__(self, node):
-        self.node, self.angles, self.sigmas = node, {}, {}
-        self.poses = node.create_publisher(JointStateWithCovariance, "joint_states_with_covariance", 1)
-        self.epoch = self.next = None
-        """With an epoch, `body_pose` follows the angles. `next` holds an epoch and angles to change to at once."""
-        self.body = node.create_publisher(BodyPose, "body_pose", 1)
-        self.calibration = node.create_publisher(String, "calibration_state", LATCHED)
-        self.info = node.create_publisher(EstimatorInfo, "estimator_info", LATCHED)
-        self.calibration.publish(String(data="calibrated"))
-        node.create_timer(1 / 30, self.publish)
-
-    def bend(self, angle):
-        self.angles = {"left_elbow_flexion": angle, "right_elbow_flexion": angle / 2}
-
-    def publish(self):
-        if self.next:
-            (self.epoch, self.angles), self.next = self.next, None
-        if (angles := self.angles) is not None:
-            names, positions, covariance = human_state(angles, self.sigmas)
-            state = JointState(name=names, position=positions.tolist())
-            state.header.stamp = self.node.get_clock().now().to_msg()
-            self.poses.publish(JointStateWithCovariance(state=state, covariance=covariance.tolist()))
-            if self.epoch:
-                self.body.publish(BodyPose(header=state.header, epoch=self.epoch))
-
-
-def engage(graph, service="engage"):
-    graph.wait(lambda: graph.call(SetBool, service, SetBool.Request(data=True)).success, "engaging")
-
-
-def position(state, joint):
-    return state.position[state.name.index(joint)]
-
-
-def wait_for_elbows(graph, states, left, right):
-    def there():
-        return states and np.allclose(
-            [position(states[-1], f"{side}_elbow") for side in ("left", "right")], [left, right], atol=1e-3
-        )
-
-    graph.wait(there, f"elbows at {left} and {right}")
-
-
-def test_it_engages_ramps_holds_and_resumes(graph):
+def test_it_engages_ramps_holds_and_resumes(graph, tmp_path):
     operator = Operator(graph.node)
     left = graph.collect(JointTrajectory, "robot/left_arm_controller/joint_trajectory")
     right = graph.collect(Float64MultiArray, "robot/right_arm_controller/commands")
     states = graph.collect(JointState, "robot/joint_states")
     operator.bend(1.0)
-    graph.start("teleop")
+    graph.start("teleop", mapping=mapping_with(tmp_path))
     refusal = graph.call(SetBool, "engage", SetBool.Request(data=True))
     assert not refusal.success and "no URDF has arrived on robot/robot_description" in refusal.message
 
@@ -98,7 +52,7 @@ def test_it_engages_ramps_holds_and_resumes(graph):
     def holds_then_follows(cause, start, end, angle):
         start()
         graph.wait_for_status("teleop", cause)
-        assert len({tuple(message.data) for message in graph.wait_for_more(right, 40)[20:]}) == 1
+        assert len({tuple(message.data) for message in graph.wait_for_more(right, 120)[60:]}) == 1
         end()
         operator.bend(angle)
         wait_for_elbows(graph, states, -angle, -angle / 2)
@@ -129,27 +83,29 @@ def test_it_engages_ramps_holds_and_resumes(graph):
     graph.wait_for_status("teleop", "Following")
 
     robot.send_signal(signal.SIGINT)
-    graph.wait_for_status("teleop", "Disengaged: no fresh state of the robot")
+    graph.wait_for_status("teleop", "Disengaged: the controller left_arm_controller does not listen")
     assert robot.wait(30) == 0
     assert not graph.call(SetBool, "engage", SetBool.Request(data=True)).success
 
     # What joint_trajectory_controller checks before it accepts a trajectory.
     for message in left:
-        assert message.joint_names == LEFT_ARM and nanoseconds(message) == 0
-        for point in message.points:
-            assert len(point.positions) == 5 and not (point.velocities or point.accelerations or point.effort)
-        start, end = (point.time_from_start.sec + point.time_from_start.nanosec for point in message.points)
-        assert start == 0 < end
-    for commands in ([message.points[-1].positions for message in left], [message.data for message in right]):
-        steps = np.abs(np.diff(commands, axis=0))
-        assert np.isfinite(commands).all() and (steps <= MAX_STEP).all()
+        assert message.joint_names == LEFT_ARM and nanoseconds(message) > 0
+        times = [
+            point.time_from_start.sec * 10**9 + point.time_from_start.nanosec for point in message.points
+        ]
+        velocities = np.array([point.velocities for point in message.points])
+        assert times[0] == 0 and (np.diff(times) > 0).all() and not velocities[-1].any()
+        assert (np.abs(velocities) <= MAX_VELOCITY).all()
+        assert np.isfinite([point.positions for point in message.points]).all()
+    # Two commands in each of the controller's cycles, which may catch up by a quarter.
+    assert (np.abs(np.diff([message.data for message in right], axis=0)) <= 1.26 * MAX_VELOCITY / 200).all()
 
 
 @pytest.mark.parametrize(
     "settings",
     [
         {},
-        {"update_rate": 500.0},
+        {"update_rate": 500.0, "path_tolerance": 0.2},
         {"interpolate_from_desired_state": True},
         {"interpolation_method": "none", "update_rate": 500.0},
     ],
@@ -158,12 +114,10 @@ def test_it_engages_ramps_holds_and_resumes(graph):
 def test_behind_the_real_controllers_ways_a_held_joint_stays_and_a_moving_one_arrives(
     graph, tmp_path, settings
 ):
-    mapping = (ROOT / "config/teleop.yaml").read_text().replace("max_velocity: 4.0", "max_velocity: 0.5")
-    (tmp_path / "slow.yaml").write_text(mapping)
     operator = Operator(graph.node)
     states = graph.collect(JointState, "robot/joint_states")
     graph.start("example_robot", namespace="robot", lag=0.03, sag=0.02, **settings)
-    graph.start("teleop", mapping=tmp_path / "slow.yaml")
+    graph.start("teleop", mapping=mapping_with(tmp_path, max_velocity=0.5))
     operator.bend(0.8)
     engage(graph)
     wait_for_elbows(graph, states, -0.82, -0.42)
@@ -241,14 +195,14 @@ def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
     assert subscriber.wait(30) == 0 and "Traceback" not in graph.output(subscriber)
 
 
-def test_it_holds_on_a_doubt_and_a_lost_sensor_and_ramps_into_a_new_epoch(graph):
+def test_it_holds_on_a_doubt_and_a_lost_sensor_and_ramps_into_a_new_epoch(graph, tmp_path):
     operator = Operator(graph.node)
     doubts = graph.node.create_publisher(String, "calibration_doubt", LATCHED)
     frames = graph.node.create_publisher(ImuFrame, "imu_frame", 1)
     right = graph.collect(Float64MultiArray, "robot/right_arm_controller/commands")
     states = graph.collect(JointState, "robot/joint_states")
     graph.start("example_robot", namespace="robot")
-    graph.start("teleop")
+    graph.start("teleop", mapping=mapping_with(tmp_path))
     operator.epoch = 1
     engage(graph)
     graph.wait_for_status("teleop", "Following")

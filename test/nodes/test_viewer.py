@@ -73,10 +73,11 @@ def test_a_browser_watches_and_controls_the_demo(graph):
     assert graph.output(viewer) == f"Open {address} in a browser.\n"
 
 
-def test_a_browser_engages_the_robot_and_sees_a_doubt(graph):
+def test_a_browser_engages_the_robot_and_sees_a_doubt(graph, tmp_path):
     viewer = graph.start("viewer", viewer_port=0)
     address = graph.wait(lambda: re.search(r"http://127\.0\.0\.1:\d+", graph.output(viewer)), "an address")[0]
-    graph.start("teleop")
+    (tmp_path / "patient.yaml").write_text((config_folder() / "teleop.yaml").read_text() + "max_hold: 600\n")
+    graph.start("teleop", mapping=tmp_path / "patient.yaml")
     with open_page(address) as page:
         page.get_by_role("button", name="Engage", exact=True).dispatch_event("click")
         page.get_by_text("Not engaged: no URDF has arrived").wait_for()
@@ -90,6 +91,10 @@ def test_a_browser_engages_the_robot_and_sees_a_doubt(graph):
             String(data="a strap slipped")
         )
         page.get_by_text("The calibration is in doubt: a strap slipped").wait_for()
+        page.get_by_role("button", name="Engage", exact=True).dispatch_event("click")
+        graph.wait_for_status("teleop", "Holding all joints")
+    graph.wait_for_status("teleop", "Disengaged")  # The page that engaged has gone.
+    assert graph.latest_statuses()["/teleop"] == "Disengaged"
 
 
 def test_a_bad_topic_name_is_refused_at_the_start(graph):

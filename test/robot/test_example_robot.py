@@ -10,10 +10,11 @@ from sparse_pose_ros.body.rotations import matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import ESTIMATED, JOINTS, ROS_FROM_SMPL, global_from_local
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.mapping import read_mapping
-from sparse_pose_ros.robot.session import Session
+from sparse_pose_ros.robot.retargeting.angle_follower import AngleFollower
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
 from sparse_pose_ros.robot.simulation.robot import SimulatedRobot
 from sparse_pose_ros.robot.simulation.stand_ins import example_robot
+from sparse_pose_ros.robot.wearer import Wearer
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -28,7 +29,9 @@ def model():
 def simulated():
     _, joints, controllers, _ = example_robot(CONFIG / "example_robot.urdf", lag=0.0)
     return SimulatedRobot(
-        joints, {"left_arm_controller": controllers["left_arm_controller"].joints}, ControllerSettings()
+        joints,
+        {"left_arm_controller": controllers["left_arm_controller"].joints},
+        ControllerSettings(allow_partial_joints_goal=True),
     )
 
 
@@ -55,25 +58,16 @@ def test_it_refuses_a_bad_command(positions):
 
 
 def test_the_shipped_mapping_mirrors_the_demos_arms(model):
-    motion, session = demo_routine(), Session(read_mapping(CONFIG / "teleop.yaml"))
-    robot = simulated()
+    motion, follower = demo_routine(), AngleFollower(URDF, read_mapping(CONFIG / "teleop.yaml"))
     local = matrix_from_rotvec(motion.poses)
     angles, blocks = angles_with_covariance(local[:, ESTIMATED], np.tile(0.2**2 * np.eye(3), (15, 1, 1)))
     world_from_bone = global_from_local(local)
-    session.operator.calibrated = True
-    session.observe_description(URDF)
     errors = []
     for frame, now in enumerate(motion.times(60.0)[: 18 * 60]):
-        session.operator.observe_pose(ANGLE_NAMES, angles[frame], block_diag(*blocks[frame]), now, 0.0, now)
-        session.observe_robot(robot.joints.names, robot.joints.position, now)
-        session.engage(now)
-        left, right = session.step(now).values()
-        points = [Point(0.0, left.start), Point(left.duration, left.positions)]
-        robot.controllers["left_arm_controller"].accept(left.joints, points)
-        robot.forward(right.joints, right.positions)
-        robot.run_until(now + 1 / 60)
+        follower.observe(Wearer.of_message(ANGLE_NAMES, angles[frame], block_diag(*blocks[frame])))
+        follower.step(1 / 60)
         if now > 2 and frame % 20 == 0:
-            model.update_cfg(dict(zip(robot.joints.names, robot.joints.position, strict=True)))
+            model.update_cfg(dict(zip(follower.names, follower.command, strict=True)))
             chest_from_bone = (
                 ROS_FROM_SMPL @ world_from_bone[frame, JOINTS.index("spine3")].T @ world_from_bone[frame]
             )

@@ -93,7 +93,12 @@ def test_what_is_wrong_with_a_urdf_is_named(old, new, message):
 
 def test_a_robot_without_meshes_can_be_driven_on_request():
     description = read_description(ARM.replace('<box size="0.05 0.05 0.2"/>', MESH))
-    assert Retargeting(description, Mapping(avoid_collisions=False)).driver.names == ["j0", "j1", "j2", "j3"]
+    assert Retargeting(description, Mapping(avoid_collisions=False)).follower.names == [
+        "j0",
+        "j1",
+        "j2",
+        "j3",
+    ]
 
 
 def test_a_broken_mesh_is_named(tmp_path):

@@ -38,7 +38,7 @@ def test_topics_are_those_of_ros2_control(tmp_path, more, topic):
         ("controllers: {}\n", "names no controller"),
         ("controllers: {arm: {type: forward_position}}\n", "has no joints"),
         (ARM + "  leg: {joints: [a, b]}\n", "follow angles or none do"),
-        (ARM + "max_acceleration: 3\n", "no effect on joints that follow angles"),
+        (ARM + "base: fixed\n", "no effect on joints that follow angles"),
         ("limbs: {left_arm: [a, b]}\n", "takes 3 or 4"),
         ("limbs: {left_hand: a}\n", "Unknown limb"),
         ("arm: {workspace: {lower: [0, 0, 1], upper: [1, 1, 0]}}\n", "must be below"),

@@ -42,11 +42,11 @@ def wearer(sigmas=None, **angles):
     return Wearer.of_message(*human_state(angles, sigmas))
 
 
-def drive(driver, wearers, hold=False):
+def drive(follower, wearers, hold=False):
     """(T, N) all free joints after each of the wearer's poses, at 60 Hz."""
     postures = []
     for each in wearers:
-        driver.observe(each)
-        driver.step(1 / 60, hold)
-        postures.append(driver.posture.copy())
+        follower.observe(each)
+        follower.step(1 / 60, hold)
+        postures.append(follower.posture.copy())
     return np.array(postures)

@@ -6,16 +6,15 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import yaml
 
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.setup_yaml import own_setup, read_setup
 from sparse_pose_ros.nodes.support.parameters import PACKAGE, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.robot.mapping import SIMULATED_ROBOT, Mapping, read_mapping
 from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS
 from sparse_pose_ros.sensing.settings import Setup
 
@@ -50,7 +49,7 @@ def arguments_of() -> dict[str, Spec]:
     return _OWN_ARGUMENTS | {name: spec for name, spec in specs().items() if name != "wait_for_calibrator"}
 
 
-def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
+def describe(kind: str, given: dict[str, str]) -> list[Process]:
     """The processes of the `demo` or the `live` graph, for arguments as the user typed them."""
     known = arguments_of()
     for name in given:
@@ -77,7 +76,15 @@ def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
         "frame_prefix": namespace and f"{namespace}/",
         "calibration_file": str(scratch / "calibration.yaml"),
     }
-    values |= {"wait_for_calibrator": True} | (_robot_for_viewer() if chosen.get("teleop") else {}) | chosen
+    mapping = read_mapping(Path(chosen["mapping"])) if "mapping" in chosen else Mapping()
+    if "robot" in chosen:
+        mapping = Mapping()  # It is the simulated one that is driven, wherever the mapping's robot is.
+    drives = chosen.get("teleop", "mapping" in chosen)
+    simulates = chosen.get("teleop") and mapping.robot == SIMULATED_ROBOT
+    if drives:
+        values["robot_description_topic"] = mapping.robot_topic("robot_description")
+        values["robot_joint_states_topic"] = mapping.robot_topic("joint_states")
+    values |= {"wait_for_calibrator": True} | chosen
 
     def process(executable: str, nodes: tuple[str, ...], below: str = "") -> Process:
         parameters = {name: values[name] for name, spec in specs().items() if set(nodes) & set(spec.nodes)}
@@ -94,8 +101,10 @@ def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
         processes[0].arguments[:0] = [] if with_source else [WITHOUT_SOURCE]
     else:
         processes = [process(node, (node,)) for node in core]
-    if values["teleop"]:
-        processes += [process("example_robot", ("example_robot",), "robot"), process("teleop", ("teleop",))]
+    if simulates:
+        processes.append(process("example_robot", ("example_robot",), SIMULATED_ROBOT))
+    if drives:
+        processes.append(process("teleop", ("teleop",)))
     if values["viewer"] and (importlib.util.find_spec("viser") or "viewer" in chosen):
         processes.append(process("viewer", ("viewer",)))
     if (
@@ -105,13 +114,6 @@ def describe(kind: str, given: Mapping[str, str]) -> list[Process]:
     ):
         processes.append(_rviz(scratch, namespace, values["frame_prefix"]))
     return processes
-
-
-def _robot_for_viewer() -> dict[str, Any]:
-    return {
-        "robot_description_topic": "robot/robot_description",
-        "robot_joint_states_topic": "robot/joint_states",
-    }
 
 
 def _rviz(scratch: Path, namespace: str, prefix: str) -> Process:

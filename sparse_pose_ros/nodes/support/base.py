@@ -35,7 +35,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 """rclpy would watch a subscription for a wrong QoS or type, which slows every wake-up of its node."""
 _NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
-_REPORT_PERIOD = 0.25
+REPORT_PERIOD = 0.25
 _LOG_PERIOD = 2.0
 
 Report = dict[str, tuple[Health, Mapping[str, str]]]
@@ -49,7 +49,7 @@ class BaseNode(Node):
         super().__init__(name, **options)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
         self._logged: dict[str, tuple[Health, float]] = {}
-        self.create_timer(_REPORT_PERIOD, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(REPORT_PERIOD, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
         """Without rclpy's watch for a subscriber of the wrong QoS or type, which that subscriber reports too:

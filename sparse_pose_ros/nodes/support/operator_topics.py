@@ -1,67 +1,88 @@
 """The topics from which the teleop node learns about its operator."""
 
-import math
 import time
 from collections.abc import Callable
 
 import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import String
+from sensor_msgs.msg import Joy
+from std_msgs.msg import Bool, String
 
 from sparse_pose_ros.estimators.runner import sensing_of
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWithCovariance
 from sparse_pose_ros.nodes.support.base import LATCHED, BaseNode
 from sparse_pose_ros.nodes.support.messages import seconds_of
-from sparse_pose_ros.robot.human import Operator
+from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
+from sparse_pose_ros.robot.mapping import DeadMan
+from sparse_pose_ros.robot.teleop.operator import Operator
 from sparse_pose_ros.sensing.sites import SITES
 
 _NEWEST = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.BEST_EFFORT
 )  # An old pose must not wait in a queue.
-_LATELY = 1.0
+_LATELY_S = 1.0
 
 
 class OperatorTopics:
-    """Keeps `operator` up to date, and calls `taken` after each pose.
+    """Keeps `operator` up to date, and calls `taken` after each pose. Unless `group.awake`, poses wait for `poll`.
 
-    Joint angles carry no epoch. While `body_pose` is published, they wait for its message of the same instant, so
-    that the first pose of a new epoch is known for what it is.
+    Joint angles say nothing of their epoch or their sensors. While `body_pose` and `imu_frame` are published, the
+    angles wait for those of the same instant, so that the first pose after a change is known for what it is.
     """
 
-    def __init__(self, node: BaseNode, operator: Operator, taken: Callable[[], None]) -> None:
+    def __init__(
+        self, node: BaseNode, operator: Operator, dead_man: DeadMan | None, taken: Callable[[], None]
+    ) -> None:
         self._node, self._operator, self._taken = node, operator, taken
         self.body_pose: BodyPose | None = None
         """The latest."""
         self.rate = 0.0
         """The estimator's poses per second, once it is known."""
-        self._body_heard = -math.inf
+        self._companions: dict[type, tuple[float, float]] = {}
+        """The last stamp of `body_pose` and of `imu_frame`, and when it came."""
         self._waiting: JointStateWithCovariance | None = None
-        node.create_subscription(ImuFrame, "imu_frame", self._on_frame, _NEWEST)
-        node.create_subscription(BodyPose, "body_pose", self._on_body_pose, _NEWEST)
-        node.create_subscription(
-            JointStateWithCovariance, "joint_states_with_covariance", self._on_angles, _NEWEST
-        )
         node.create_subscription(String, "calibration_state", self._on_calibration, LATCHED)
         node.create_subscription(String, "calibration_doubt", self._on_doubt, LATCHED)
         node.create_subscription(EstimatorInfo, "estimator_info", self._on_estimator, LATCHED)
+        self.group = group = PolledGroup(node)
+        self._streams = [
+            group.subscribe(ImuFrame, "imu_frame", _NEWEST, self._on_frame),
+            group.subscribe(BodyPose, "body_pose", _NEWEST, self._on_body_pose),
+            group.subscribe(
+                JointStateWithCovariance, "joint_states_with_covariance", _NEWEST, self._on_angles
+            ),
+        ]
+        if dead_man:
+            self._button = dead_man.button
+            node.create_subscription(
+                Bool if self._button is None else Joy, dead_man.topic, self._on_switch, _NEWEST
+            )
+
+    def poll(self) -> None:
+        """Take the newest pose."""
+        for subscription in self._streams:
+            for message in take_all(subscription):
+                subscription.callback(message)
 
     def _on_angles(self, message: JointStateWithCovariance) -> None:
         self._take_waiting()
         self._waiting = message
-        if time.monotonic() - self._body_heard > _LATELY or self._has_epoch(message):
-            self._take_waiting()
+        self._take_if_complete()
 
     def _on_body_pose(self, message: BodyPose) -> None:
-        self.body_pose, self._body_heard = message, time.monotonic()
+        self.body_pose = message
         self._operator.observe_epoch(message.epoch, seconds_of(message.header.stamp))
-        if self._waiting and self._has_epoch(self._waiting):
-            self._take_waiting()
+        self._on_companion(message)
 
-    def _has_epoch(self, message: JointStateWithCovariance) -> bool:
-        return bool(
-            self.body_pose
-            and seconds_of(self.body_pose.header.stamp) >= seconds_of(message.state.header.stamp)
-        )
+    def _on_companion(self, message: BodyPose | ImuFrame) -> None:
+        self._companions[type(message)] = seconds_of(message.header.stamp), time.monotonic()
+        self._take_if_complete()
+
+    def _take_if_complete(self) -> None:
+        if self._waiting:
+            own, now = seconds_of(self._waiting.state.header.stamp), time.monotonic()
+            if all(stamp >= own or now - heard > _LATELY_S for stamp, heard in self._companions.values()):
+                self._take_waiting()
 
     def _take_waiting(self) -> None:
         message, self._waiting = self._waiting, None
@@ -77,6 +98,11 @@ class OperatorTopics:
             self._operator.observe_sensors(
                 sensing_of(message.sensors, np.array(message.valid)), time.monotonic()
             )
+        self._on_companion(message)
+
+    def _on_switch(self, message: Bool | Joy) -> None:
+        pressed = message.data if self._button is None else any(message.buttons[self._button :][:1])
+        self._operator.observe_dead_man(pressed, time.monotonic())
 
     def _on_calibration(self, message: String) -> None:
         self._operator.calibrated = message.data == "calibrated"

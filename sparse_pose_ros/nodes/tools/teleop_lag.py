@@ -2,24 +2,26 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import rclpy
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from scipy.interpolate import CubicHermiteSpline
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from sparse_pose_ros.bench.robot_scores import Hands, posed_bones, robot_bones
 from sparse_pose_ros.bench.robots import SENSOR_SETS, Trial
 from sparse_pose_ros.body.pose import Pose, stack_poses
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.nodes.launch.graph import describe
 from sparse_pose_ros.nodes.launch.supervisor import start, stop
-from sparse_pose_ros.nodes.support.base import RELIABLE, waited_since
+from sparse_pose_ros.nodes.support.base import RELIABLE
+from sparse_pose_ros.nodes.support.messages import seconds_of
 from sparse_pose_ros.nodes.support.pose_topics import PoseSubscription
 from sparse_pose_ros.robot.mapping import DEFAULT_CONTROLLER, UNMAPPED
 
@@ -27,7 +29,7 @@ _START_LIMIT = 120.0
 
 
 def teleop_lag(spec: str, seconds: float) -> Iterator[str]:
-    """A line for each set of sensors. A command counts from the instant at which it reaches a subscriber."""
+    """A line for each set of sensors. What counts is the set point at the instant at which a command arrives."""
     trial, usable = Trial("g1"), set(load_estimator(spec).needs.usable)
     for label, sensors in SENSOR_SETS.items():
         if not set(sensors) <= usable:
@@ -36,10 +38,18 @@ def teleop_lag(spec: str, seconds: float) -> Iterator[str]:
         commands, truths = _record({"estimator": spec, "sensors": ",".join(sensors)}, seconds)
         positions = np.tile(trial.rest, (len(commands), 1))
         columns = [trial.names.index(name) for name in commands[0][1].joint_names]
-        positions[:, columns] = [message.points[-1].positions for _, message in commands]
+        positions[:, columns] = [_set_point(message, arrival) for arrival, message in commands]
         times, true = np.array([arrival for arrival, _ in commands]), stack_poses(truths)
         hands = Hands.of(robot_bones(trial.judge, "g1", positions), times, posed_bones(true), true.time)
         yield f"teleop, composed, g1, {label}: {hands}, {len(commands) / seconds:.0f} commands a second"
+
+
+def _set_point(message: JointTrajectory, at: float) -> Array:
+    times = [seconds_of(point.time_from_start) for point in message.points]
+    path = CubicHermiteSpline(
+        times, *zip(*((each.positions, each.velocities) for each in message.points), strict=True)
+    )
+    return path(np.clip(at - seconds_of(message.header.stamp), times[0], times[-1]))
 
 
 def _record(
@@ -52,8 +62,8 @@ def _record(
     commands: list[tuple[float, JointTrajectory]] = []
     truths: list[Pose] = []
 
-    def on_command(message: JointTrajectory, info: Mapping[str, Any]) -> None:
-        commands.append((waited_since(info), message))
+    def on_command(message: JointTrajectory) -> None:
+        commands.append((time.time(), message))
 
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("bench", namespace=namespace)

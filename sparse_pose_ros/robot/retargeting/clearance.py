@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.robot.limits import stoppable
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
-from sparse_pose_ros.robot.retargeting.solver import Rows, stoppable
+from sparse_pose_ros.robot.retargeting.solver import Rows
 
 LEVER = 0.1
 """Metres. A hull is counted on to brake as a point this far from a joint's axis does."""
@@ -16,6 +17,8 @@ _FARTHEST = 0.15
 _RETREAT = 0.3
 """rad/s at which hulls that are within their margin are parted."""
 _TOUCHING = 1e-3
+_VIOLATED_SHARE = 0.5
+"""The share of their margin within which two hulls count as too close."""
 
 
 class Clearance:
@@ -51,6 +54,8 @@ class Clearance:
         self._at_least, self._normals = np.zeros(len(self._pairs)), np.zeros((len(self._pairs), 3))
         """Each pair is known to be at least this far apart along this direction, from its first to its second."""
         self._centres, self._turns = self._placements()
+        self.too_close: list[tuple[int, int]] = []
+        """The pairs of links that the last `rows` found well within their margin."""
 
     def pairs(self) -> set[tuple[int, int]]:
         """The hulls that are watched, each pair in rising order."""
@@ -81,6 +86,8 @@ class Clearance:
         parting = (jacobians[1::2] - jacobians[0::2])[:, :, self._driven]
         matrix = np.einsum("pi,pin->pn", self._normals[pairs], parting)
         gaps, levers = distances - self._margins[pairs], np.linalg.norm(matrix, axis=1)
+        violated = pairs[distances < _VIOLATED_SHARE * self._margins[pairs]]
+        self.too_close = [(a, b) for a, b in self._links[self._pairs[violated]].tolist()]
         retreat = np.minimum(-gaps / 2, _RETREAT * levers * dt)
         least = np.where(gaps < 0, retreat, -stoppable(gaps, deceleration, dt))
         return Rows(matrix[levers > 1e-4], least[levers > 1e-4])

@@ -67,12 +67,12 @@ def make_plan(description: Description, mapping: Mapping) -> Plan:
     try:
         hulls = robot_hulls(description)
     except InputError:
-        if mapping.avoid_collisions:
+        if mapping.margin:
             raise
         hulls = []
     robot = Kinematics(description, hulls)
     anatomy, root_from_body = find_anatomy(robot, mapping.limb_links)
-    if mapping.avoid_collisions and not hulls:
+    if mapping.margin and not hulls:
         raise InputError(
             f"The robot {description.name} has no collision or visual shapes, so it cannot be kept from hitting "
             "itself. Add them to its URDF, or set 'avoid_collisions: false' in a mapping."

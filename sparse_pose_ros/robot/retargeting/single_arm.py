@@ -4,12 +4,13 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.limits import stoppable
 from sparse_pose_ros.robot.mapping import SingleArm
 from sparse_pose_ros.robot.retargeting.chains import drivable, find_chains, joint_name
 from sparse_pose_ros.robot.retargeting.clearance import Clearance
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics, Point
 from sparse_pose_ros.robot.retargeting.postures import find_postures
-from sparse_pose_ros.robot.retargeting.solver import Rows, stoppable
+from sparse_pose_ros.robot.retargeting.solver import Rows
 from sparse_pose_ros.robot.retargeting.tasks import Task, along
 from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 

@@ -1,4 +1,4 @@
-"""One step of the joints: least squares within bounds and inequalities, and the bounds that limits give."""
+"""One step of the joints: least squares within bounds and inequalities."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -46,24 +46,3 @@ def solve(
         np.array([_HARD] * count + [_SOFT] * len(least), dtype=np.intc),
     )
     return np.clip(step, lower, upper) if outcome > 0 and np.isfinite(step).all() else None
-
-
-def stoppable(distance: Array, deceleration: float | Array, dt: float) -> Array:
-    """The longest step of `dt` seconds after which one can still brake to a stop within `distance`.
-
-    That is v · dt, for the v that solves v · dt + v² / (2 · deceleration) = distance.
-    """
-    change = deceleration * dt
-    return (np.sqrt(change**2 + 2 * deceleration * np.maximum(distance, 0.0)) - change) * dt
-
-
-def step_bounds(
-    room: tuple[Array, Array], velocity: Array, max_velocity: Array, acceleration: float, dt: float
-) -> tuple[Array, Array]:
-    """The least and the greatest step of joints that have this much `room` downward and upward.
-
-    If the room has shrunk faster than a joint can brake, it brakes as hard as it may.
-    """
-    slowest, fastest = (velocity - acceleration * dt) * dt, (velocity + acceleration * dt) * dt
-    down, up = (np.minimum(stoppable(each, acceleration, dt), max_velocity * dt) for each in room)
-    return np.clip(-down, slowest, fastest), np.clip(up, slowest, fastest)

@@ -11,9 +11,10 @@ from sparse_pose_ros.body.rotations import Array, quaternion_from_matrix
 from sparse_pose_ros.body.skeleton import JOINTS, leg_scale, rest_joints
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.retargeting.anatomy import LEGS
+from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP
 from sparse_pose_ros.robot.retargeting.humanoid import limb_points
 from sparse_pose_ros.robot.retargeting.plan import Plan
-from sparse_pose_ros.robot.retargeting.retargeter import LONGEST_STEP, Retargeter
+from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
 from sparse_pose_ros.robot.wearer import Wearer
 
 _LEG = float(rest_joints()[JOINTS.index("left_hip"), 1] - rest_joints()[JOINTS.index("left_ankle"), 1])

@@ -1,8 +1,7 @@
-"""What ros2_control's `joint_trajectory_controller` does with its topic, after its source code in Jazzy.
+"""What ros2_control's `joint_trajectory_controller` does with its topic. Traces of version 4.42 test it.
 
 Each message replaces the one before. Until its first point is due, the set point is interpolated from the
-*measured* state, unless `interpolate_from_desired_state` is set. Tolerances, which are off by default, and the
-action interface are left out. A message may name only some joints, as with `allow_partial_joints_goal`.
+*measured* state, unless `interpolate_from_desired_state` is set. The action and the goal tolerances are left out.
 """
 
 import math
@@ -26,6 +25,9 @@ class ControllerSettings:
     update_rate: float = 100.0
     interpolate_from_desired_state: bool = False
     interpolation_method: str = "splines"
+    allow_partial_joints_goal: bool = False
+    path_tolerance: float = 0.0
+    """Each joint's `constraints.<joint>.trajectory`. Zero is none."""
 
 
 class Point(NamedTuple):
@@ -43,6 +45,12 @@ class TrajectoryController:
     def __init__(self, joints: Sequence[str], position: Array, settings: ControllerSettings) -> None:
         self.joints = list(joints)
         self._settings = settings
+        self.scaling = 1.0
+        """By how much it slows a trajectory, from the cycle on in which that arrives."""
+        self.aborts = 0
+        """How often the robot has left the path tolerance."""
+        self._updated_at = self._trajectory_time = 0.0
+        self._holding = False
         self._commanded = np.array([position, np.zeros(len(joints))])
         self._waiting: tuple[float | None, list[float], list[Array]] | None = None
         self._times: list[float] = []
@@ -55,27 +63,48 @@ class TrajectoryController:
                 raise unknown_name("joint of the controller", name, self.joints)
         if not names or not points:
             raise InputError("A trajectory needs joint names and points.")
+        if len(names) != len(self.joints) and not self._settings.allow_partial_joints_goal:
+            raise InputError("A trajectory must name all of the controller's joints.")
+        if start is not None and start + points[-1].time_from_start < self._updated_at:
+            raise InputError("A trajectory ends in the past.")
         if any(later.time_from_start <= earlier.time_from_start for earlier, later in pairwise(points)):
             raise InputError("The times of a trajectory's points must increase.")
         if np.any(points[-1].velocities):
             raise InputError("The velocity of a trajectory's last point must be zero.")
         columns = [self.joints.index(name) for name in names]
         states = [self._state_of(point, columns) for point in points]
+        self._holding = False
         self._waiting = start, [point.time_from_start for point in points], states
 
     def update(self, time: float, position: Array, velocity: Array) -> Array:
         """One control cycle: the (N,) set points, given the measured state."""
-        period = 1 / self._settings.update_rate
-        if self._waiting:
-            (start, times, states), self._waiting = self._waiting, None
-            if self._settings.interpolate_from_desired_state:
-                began, first = time - period, self._commanded
-            else:
-                began, first = time, np.array([position, velocity])
+        settings, arrived = self._settings, self._waiting
+        if arrived:
+            start, times, states = arrived
+            desired = settings.interpolate_from_desired_state
+            began, first = (
+                (self._updated_at, self._commanded) if desired else (time, np.array([position, velocity]))
+            )
             self._times = [began, *((time if start is None else start) + each for each in times)]
-            self._states = [first, *states]
-        if self._states:
-            self._commanded = self._sample(time + period)
+            self._states, self._trajectory_time, self._waiting = [first, *states], time, None
+        else:
+            self._trajectory_time += (time - self._updated_at) * self.scaling
+        self._updated_at = time
+        if not self._states:
+            return self._commanded[0]
+        checked = (
+            settings.path_tolerance
+            and not self._holding
+            and (arrived or self._trajectory_time < self._times[-1])
+        )
+        if (
+            checked
+            and np.abs(self._sample(self._trajectory_time)[0] - position).max() > settings.path_tolerance
+        ):
+            self._waiting, self._holding = (None, [0.0], [position[None].copy()]), True
+            self.aborts += 1
+        else:
+            self._commanded = self._sample(self._trajectory_time + 1 / settings.update_rate)
         return self._commanded[0]
 
     def _state_of(self, point: Point, columns: list[int]) -> Array:

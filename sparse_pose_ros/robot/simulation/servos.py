@@ -16,7 +16,7 @@ class Servos:
 
     def __init__(self, names: Sequence[str], limits: Sequence[Limit], lag: float, sag: float) -> None:
         self.names = list(names)
-        self._lower, self._upper, self._max_velocity = np.array(limits).T
+        self._lower, self._upper, self._max_velocity = np.array(limits).T[:3]
         self._lag, self._sag = lag, sag
         self.position, self.velocity = np.zeros((2, len(limits)))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.wearer import Wearer
 
 SETTLE_TIME = 0.5
@@ -14,12 +15,13 @@ SETTLE_TIME = 0.5
 class Operator:
     """Hands each good pose to `take`, with whether it continues the last. `now` is on a steady clock, in seconds."""
 
-    def __init__(self, timeout: float, take: Callable[[Wearer, bool], None]) -> None:
-        self._timeout, self._take = timeout, take
+    def __init__(self, mapping: Mapping, take: Callable[[Wearer, bool], None]) -> None:
+        self._timeout, self._dead_man, self._take = mapping.timeout, mapping.dead_man, take
         self.wearer: Wearer | None = None
         self.calibrated = False
         self.doubt = ""
         """What the calibrator doubts, if anything."""
+        self._pressed_at = -math.inf
         self._fault: str | None = "no pose has arrived"
         self._stamp = self._taken_at = self._swapped_at = self._sensed_at = -math.inf
         self._own_delay = 0.0
@@ -64,8 +66,14 @@ class Operator:
         self._own_delay = min((look_ahead + 1) / rate, 1.0) if rate > 0 else 0.0
         self._swapped_at = now
 
+    def observe_dead_man(self, pressed: bool, now: float) -> None:
+        """Take a message of the dead-man switch. Silence counts as released."""
+        self._pressed_at = now if pressed else -math.inf
+
     def reason_to_hold(self, now: float) -> str | None:
         """Why no joint may follow, if so."""
+        if self._dead_man and now - self._pressed_at > self._timeout:
+            return f"the dead-man switch on {self._dead_man.topic} is not held"
         if not self.calibrated:
             return "waiting for calibration"
         if self.doubt:
@@ -74,4 +82,11 @@ class Operator:
             return "the estimator has changed"
         if self._fault is None and now - self._taken_at > self._timeout + self._own_delay:
             return f"poses are stale: the last is {now - self._taken_at:.1f} s old"
+        if (
+            self._fault is None
+            and self.wearer
+            and self.wearer.sensing is not None
+            and self.wearer.sensing[0] < 0
+        ):
+            return "the pelvis sensor is lost"
         return self._fault
