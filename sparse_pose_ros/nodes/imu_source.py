@@ -29,6 +29,7 @@ from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sources.interface import Button, Event
 from sparse_pose_ros.sources.registry import load_source
+from sparse_pose_ros.sources.simulation.source import Simulation
 
 _READ_TIMEOUT = 0.02
 _SPIN_PERIOD = 0.03
@@ -56,7 +57,8 @@ class ImuSource(BaseNode):
         self._keypoints = self.create_publisher(PoseArray, "keypoints", RELIABLE)
         self._keypoints_message = PoseArray(poses=[PoseMessage() for _ in JOINTS])
         self._keypoints_message.header.frame_id = self._prefix + WORLD_FRAME
-        self._truth = PosePublisher(self, "true_pose", self._prefix)
+        # Others take a publisher of `true_pose` as the sign of a simulated wearer.
+        self._truth = self._truth_publisher() if isinstance(self._source, Simulation) else None
         self._buttons = {button: self.create_client(Trigger, button.value) for button in Button}
         follow_needs(self, self._follow)
         self._start = 0.0 if sink or not self._source.prerecorded else math.inf
@@ -165,7 +167,11 @@ class ImuSource(BaseNode):
             messages.fill_keypoints(self._keypoints_message, event)
             self._keypoints.publish(self._keypoints_message)
         elif isinstance(event, Pose):
+            self._truth = self._truth or self._truth_publisher()  # A plugin may be a simulation too.
             self._truth.publish(event, stamp)
+
+    def _truth_publisher(self) -> PosePublisher:
+        return PosePublisher(self, "true_pose", self._prefix)
 
     def _publish_sample(self, sample: Sample, stamp: Time) -> None:
         sensor = sample.sensor
