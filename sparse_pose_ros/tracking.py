@@ -99,10 +99,10 @@ class Tracker:
         return self._sensors.keeper.doubt
 
     def save_calibration(self, path: str | PathLike[str]) -> None:
-        """Write the calibration in use, as the nodes and `sparse-pose estimate` do."""
-        if self._sensors.keeper.calibration is None:
+        """Write the calibration in use, with any doubt about it, as the nodes and `sparse-pose estimate` do."""
+        if (calibration := self._sensors.keeper.to_save()) is None:
             raise InputError("There is no calibration yet to save.")
-        write_calibration(Path(path), self._sensors.keeper.calibration)
+        write_calibration(Path(path), calibration)
 
     def load_calibration(self, path: str | PathLike[str]) -> None:
         """Use a saved calibration. That is right only while the sensors have not moved on the body."""

@@ -1,6 +1,6 @@
 """A saved calibration: YAML with each sensor's mounting and heading."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +31,8 @@ class _Sensor:
 class _File:
     format_version: int
     sensors: dict[str, _Sensor]
+    doubt: str = ""
+    unconfirmed: list[str] = field(default_factory=list)
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
@@ -43,8 +45,11 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
         | ({"sensor": calibration.exchanged[sensor]} if sensor in calibration.exchanged else {})
         for sensor, mounting in calibration.sensor_from_bone.items()
     }
+    doubts = {"doubt": calibration.doubt, "unconfirmed": list(calibration.unconfirmed)}
     text = yaml.safe_dump(
-        {"format_version": FORMAT_VERSION if calibration.exchanged else 1, "sensors": sensors},
+        {"format_version": FORMAT_VERSION if calibration.exchanged else 1, "sensors": sensors}
+        | {key: value for key, value in doubts.items() if value},
+        allow_unicode=True,
         sort_keys=False,
         default_flow_style=None,
         width=200,
@@ -61,7 +66,11 @@ def read_calibration(path: Path) -> Calibration:
         raise InputError(f"{path} is not a calibration file: it has no format_version.")
     if str(version) not in ("1", "2"):
         raise InputError(f"{path} has calibration format {version}; this release reads 1 and 2.")
-    sensors = read_dataclass(path, _File).sensors
+    file = read_dataclass(path, _File)
+    sensors = file.sensors
+    for name in file.unconfirmed:
+        if name not in sensors:
+            raise unknown_name(f"unconfirmed sensor in {path}", name, sensors)
     for name, sensor in sensors.items():
         if name not in SITES:
             raise unknown_name(f"sensor in {path}", name, SITES)
@@ -77,4 +86,6 @@ def read_calibration(path: Path) -> Calibration:
         {name: matrix_from_quaternion(np.array(sensor.sensor_from_bone)) for name, sensor in sensors.items()},
         {name: sensor.heading for name, sensor in sensors.items()},
         {site: sensor for site, sensor in worn.items() if sensor != site},
+        file.doubt,
+        tuple(file.unconfirmed),
     )

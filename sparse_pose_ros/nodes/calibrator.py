@@ -54,6 +54,7 @@ class Calibrator(BaseNode):
         self._subscribed = False
         self._taken_at = self._waited = 0.0  # Of the latest sample.
         self._problem = ""
+        self._calibration.publish_doubt()
         if needs:
             self.configure(needs)
         else:
@@ -123,6 +124,8 @@ class Calibrator(BaseNode):
         self._record(lambda recorder: recorder.write(replace(keypoints, time=self._pipeline.latest_time)))
 
     def _publish(self, frames: list[Frame], since: float) -> None:
+        if frames and frames[-1].doubted:  # Whoever follows the poses must hear of it first.
+            self._calibration.publish_doubt()
         for frame in frames:
             stamp, epoch = self._stamps[frame.time], self._first_epoch + self._pipeline.epoch
             if self._sink:

@@ -24,7 +24,12 @@ class SensorPipeline:
 
     def __init__(self, needs: Needs, setup: Setup) -> None:
         self.needs, self.setup = needs, setup
-        self.keeper = CalibrationKeeper(needs, setup.calibration, self._check_conventions)
+        self.keeper = CalibrationKeeper(
+            needs,
+            setup.calibration,
+            self._check_conventions,
+            lambda sensor: self.channels[sensor].heard_since,
+        )
         self.channels: dict[str, Channel] = {}
         """The estimator's usual sensors, those of the set-up, and any other that it can use and has been heard."""
         self.latest_time = math.nan
@@ -88,7 +93,9 @@ class SensorPipeline:
         for tick in self._aligner.pull():
             self._invalidate_frozen(tick)
             epoch, self._ticked = self.epoch, True
-            self.keeper.feed(tick, any(channel.has_own_heading for channel in self.channels.values()))
+            self.keeper.feed(
+                tick, [name for name, channel in self.channels.items() if channel.has_own_heading]
+            )
             if self.epoch != epoch:
                 frames.clear()  # They belong to the epoch that has just ended.
             if self.keeper.ready and len(framed := self._current_framer().frames(tick)):

@@ -9,6 +9,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.known_bones import fitted_to_bones, on_the_bones
 from sparse_pose_ros.sensing.calibration.of_recording import Outcome, calibrate_from_pose, check_given
 from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.diagnosis import calibration_words as words
 from sparse_pose_ros.sensing.diagnosis.checks import examine
 from sparse_pose_ros.sensing.diagnosis.clock_offsets import judge_clocks
 from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, can_be_mended, fitted, refusal
@@ -152,7 +153,10 @@ def _calibrate(
 ) -> Outcome:
     settings = setup.calibration
     if saved:
-        return check_given(aligned, needs.rate, saved)
+        outcome = check_given(aligned, needs.rate, saved)
+        if doubt := saved.doubt or (saved.unconfirmed and words.returned(list(saved.unconfirmed))):
+            outcome.warnings.insert(0, words.saved(doubt))
+        return outcome
     if settings.pose == "none":
         return check_given(aligned, needs.rate, on_the_bones(aligned.sensors))
     left_to_us = settings.pose == "auto" and at is None and not settings.two_poses

@@ -27,6 +27,8 @@ class Sample:
     """(3,) rad/s in the sensor's axes."""
     magnetic_field: Array | None = None
     """(3,) in the sensor's axes. Only its direction and relative strength are used."""
+    own_heading: bool = False
+    """True if the orientation's heading is arbitrary, as that of a tracker without a magnetometer is."""
 
 
 @dataclass(slots=True)
@@ -92,8 +94,8 @@ def _samples_of(sensor: str, track: Track) -> Iterator[Sample]:
     signals = [getattr(track, name) for name in SIGNAL_SIZES]
     given = [None if values is None else ~np.isnan(values).all(axis=1) for values in signals]
     for row, time in enumerate(track.time):
-        readings = (
+        orientation, acceleration, angular_velocity, magnetic_field = (
             values[row].astype(float) if present is not None and present[row] else None
             for values, present in zip(signals, given, strict=True)
         )
-        yield Sample(sensor, float(time), *readings)
+        yield Sample(sensor, float(time), orientation, acceleration, angular_velocity, magnetic_field)

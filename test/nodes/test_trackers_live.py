@@ -68,6 +68,7 @@ def wearer(request):
 def test_slimevr_trackers_move_the_body_and_their_button_recalibrates(graph, tmp_path, wearer):
     states = graph.collect(JointState, "joint_states")
     calibration = graph.collect(String, "calibration_state", LATCHED)
+    doubts = graph.collect(String, "calibration_doubt", LATCHED)
     address = launch(graph, tmp_path, "slimevr", {name: {"id": mac} for name, mac in MACS.items()})
     slipped = {}
 
@@ -92,6 +93,8 @@ def test_slimevr_trackers_move_the_body_and_their_button_recalibrates(graph, tmp
         stack.enter_context(in_real_time(step))
         standing = graph.wait_for_more(states, 90)[-1].position
         assert np.abs(angles(states[-1:], "left_knee_flexion")) < 20
+        assert "Without magnetometers" in doubts[-1].data
+        assert not graph.node.count_publishers("true_pose")
 
         slipped["left_forearm"] = about_axis(2, 1.2)
         graph.wait(lambda: largest_change() > 25, "the slipped tracker to show")

@@ -30,12 +30,13 @@ class CalibrationServices:
         self._answer: Future | None = None
         self._deadline = 0.0
         self.problem = ""
-        keeper.on_finished, keeper.on_corrected = self._finished, self._save
+        keeper.on_finished = self._finished
         if self._path and not self._path.parent.is_dir():
             raise InputError(f"Cannot keep the calibration in {self._path}: there is no such folder.")
         if self._path and self._path.exists():
             keeper.adopt(read_calibration(self._path))
             keeper.outcome = f"Calibration loaded from {self._path}."
+        self._saved = keeper.calibration, keeper.lasting_doubts
         waiting = ReentrantCallbackGroup()  # So that samples flow while a call waits.
         node.create_service(Trigger, "calibrate", self._calibrate, callback_group=waiting)
         node.create_service(Trigger, "reset_heading", self._reset_heading, callback_group=waiting)
@@ -60,12 +61,14 @@ class CalibrationServices:
         self.publish_doubt()
 
     def publish_doubt(self) -> None:
-        """If it has changed. Quick enough to call for every frame."""
+        """If it has changed, and save it and any correction. Quick enough to call for every frame."""
         if (doubt := self._keeper.doubt) != self._doubted:
             self._doubt.publish(String(data=doubt))
             if doubt:
                 self._node.get_logger().warning(doubt, throttle_duration_sec=5)
             self._doubted = doubt
+        if self._saved[0] is not self._keeper.calibration or self._saved[1] != self._keeper.lasting_doubts:
+            self._save()
 
     async def _calibrate(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         return await self._attempt(response, headings_only=False)
@@ -92,7 +95,8 @@ class CalibrationServices:
         return response
 
     def _save(self) -> None:
-        calibration = self._keeper.calibration
+        self._saved = self._keeper.calibration, self._keeper.lasting_doubts
+        calibration = self._keeper.to_save()
         if calibration and self._path:
             try:
                 write_calibration(self._path, calibration)

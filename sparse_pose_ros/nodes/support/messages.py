@@ -17,6 +17,8 @@ from sparse_pose_ros.sensing.samples import Keypoints, Sample
 
 ABSENT = -1.0
 """REP-145 marks an absent field with this as the first entry of its covariance."""
+ANY_HEADING = 3.29
+"""rad², π²/3: an orientation's variance about the vertical when its heading is arbitrary."""
 
 
 def seconds_of(stamp: Time) -> float:
@@ -44,6 +46,9 @@ def sample_of(sensor: str, message: Imu, *, raw: bool = False) -> Sample:
         None if raw or message.orientation_covariance[0] == ABSENT else np.array((q.w, q.x, q.y, q.z)),
         None if message.linear_acceleration_covariance[0] == ABSENT else np.array((a.x, a.y, a.z)),
         None if message.angular_velocity_covariance[0] == ABSENT else np.array((w.x, w.y, w.z)),
+        own_heading=bool(
+            message.orientation_covariance[8] >= ANY_HEADING > message.orientation_covariance[0]
+        ),
     )
 
 
@@ -52,6 +57,7 @@ def fill_imu(message: Imu, sample: Sample) -> None:
     q = message.orientation
     q.w, q.x, q.y, q.z = (1.0, 0.0, 0.0, 0.0) if sample.orientation is None else sample.orientation.tolist()
     message.orientation_covariance[0] = ABSENT if sample.orientation is None else 0.0
+    message.orientation_covariance[8] = ANY_HEADING if sample.own_heading else 0.0
     for field, covariance, values in (
         (message.linear_acceleration, message.linear_acceleration_covariance, sample.acceleration),
         (message.angular_velocity, message.angular_velocity_covariance, sample.angular_velocity),

@@ -31,6 +31,10 @@ class Calibration:
     """Radians that turn each sensor's world into one whose x is the way the wearer faced."""
     exchanged: dict[str, str] = field(default_factory=dict)
     """For each site that wears another site's sensor, that sensor's name. The other fields go by site."""
+    doubt: str = ""
+    """What the movement had said against it when it was saved."""
+    unconfirmed: tuple[str, ...] = ()
+    """The sensors that were lost when it was saved, or had returned and were not cleared yet."""
 
     def sensors_at(self, sites: Sequence[str]) -> tuple[str, ...]:
         """The names of the sensors that these sites wear."""

@@ -62,6 +62,20 @@ def jump(found: Jump, when: str) -> str:
     )
 
 
+def returned(sensors: list[str]) -> str:
+    """For sensors that have come back or come late."""
+    return (
+        f"The heading of {' and '.join(sensors)} is not confirmed yet: a sensor that returns or joins late may "
+        "have restarted with another. Move as you did before, or stand with hanging arms. If this stays, "
+        "reset the heading or calibrate again."
+    )
+
+
+def saved(doubt: str) -> str:
+    """For a doubt that was saved with a calibration."""
+    return f"This calibration was in doubt when it was saved, so calibrate again. The doubt was: {doubt}"
+
+
 def slip(site: str, when: str) -> str:
     """For a sensor that has come to disagree with the others."""
     return (

@@ -38,6 +38,11 @@ class Fault(Enum):
         "is",
         "not calibrated: take the calibration pose, or calibrate again, to use it",
     )
+    UNCONFIRMED = (
+        Level.WARN,
+        "is",
+        "doubted: it has returned or joined late, and its heading is not confirmed yet",
+    )
 
     def __init__(self, level: Level, verb: str, text: str) -> None:
         self.level, self._verb, self._text = level, verb, text

@@ -67,6 +67,8 @@ def _health_of(
     in_use = keeper.calibration if pipeline.needs.calibrated and keeper.ready else None
     if in_use and sensor not in in_use.heading:
         return Fault.NOT_CALIBRATED.health()
+    if sensor in keeper.unconfirmed:
+        return Fault.UNCONFIRMED.health()
     return trouble or Health(Level.OK, pipeline.clocks.remark(sensor) or "ok")
 
 

@@ -15,6 +15,7 @@ from sparse_pose_ros.sensing.diagnosis.verdict import Verdict
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Sample, track_of
 from sparse_pose_ros.sensing.settings import SensorSettings
+from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION
 from sparse_pose_ros.sensing.stages.conventions import without_ignored
 from sparse_pose_ros.sensing.stages.freezing import FreezeWatch, StickWatch
 from sparse_pose_ros.sensing.stages.fusion import WARM_UP
@@ -33,7 +34,9 @@ class Channel:
         self._maker = RowMaker(settings)
         self._recent: deque[Sample] = deque(maxlen=2048)
         self._warming: list[Sample] = []
-        self._oriented = False
+        self._oriented = self._own_heading = False
+        self.heard_since = math.inf
+        """The time at which its latest unbroken run of usable samples began."""
         self._fault: Fault | None = None
         self._heard_at = self._faulty_at = self._disordered_at = -math.inf
         self._freezing, self._sticking = FreezeWatch(), StickWatch()
@@ -44,7 +47,7 @@ class Channel:
 
     def rows(self, sample: Sample, arrival: float, needs: Needs) -> list[tuple[float, Array]]:
         """Usually the sample's time and row; none if it is unusable; several when fusion starts."""
-        self._heard_at = arrival
+        self._heard_at, self._own_heading = arrival, sample.own_heading
         sample = without_ignored(sample, self._settings)
         if fault := self._fault_of(sample, needs):
             self._fault, self._faulty_at = fault, arrival
@@ -89,8 +92,8 @@ class Channel:
 
     @property
     def has_own_heading(self) -> bool:
-        """Whether it is fused here without a magnetometer."""
-        return self._maker.fusion is not None and not self._maker.fusion.has_compass
+        """Whether it says that it has no magnetometer, or is fused here without one."""
+        return self._own_heading or (self._maker.fusion is not None and not self._maker.fusion.has_compass)
 
     @property
     def rate(self) -> float:
@@ -132,6 +135,8 @@ class Channel:
         return self._maker.missing_signal(sample, needs) or next(faults, None)
 
     def _remember(self, sample: Sample) -> None:
+        if not self._recent or sample.time - self._recent[-1].time > LONGEST_INTERPOLATION:
+            self.heard_since = sample.time
         self._recent.append(sample)
         if sample.time - self._recent[0].time > _REMEMBERED:
             self._recent.popleft()

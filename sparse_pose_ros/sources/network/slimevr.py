@@ -147,8 +147,10 @@ class SlimeVR(UdpSource):
                     make = tracker.handshake._replace(mac=None), index
                     free = self._accelerations.read(imu.name, make, acceleration, imu.world_from_sensor)
                     events += imu.accelerate(free)
-            case packets.SensorState(index, working, reply):
+            case packets.SensorState(index, working, reply, uses_magnetometer):
                 imu = self._imu(tracker, index)
+                if uses_magnetometer is not None:
+                    imu.own_heading = not uses_magnetometer
                 if not working:
                     imu.fail()
                 if reply:

@@ -22,6 +22,8 @@ class Imu:
     def __init__(self, name: str | None) -> None:
         self.name = name
         self.working = True
+        self.own_heading = True
+        """Until the tracker says that it uses a magnetometer."""
         self.moved_at = -math.inf
         """When it last completed a turn that is large enough to be deliberate."""
         self.world_from_sensor: Array | None = None
@@ -75,4 +77,4 @@ class Imu:
             return []
         free = self._free_acceleration
         acceleration = None if free is None else free + GRAVITY * self.world_from_sensor[2]
-        return [Sample(self.name, time, self._orientation.copy(), acceleration)]
+        return [Sample(self.name, time, self._orientation.copy(), acceleration, own_heading=self.own_heading)]

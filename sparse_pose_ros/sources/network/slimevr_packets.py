@@ -37,6 +37,7 @@ class Type(IntEnum):
 _SIGNS_OF_LIFE = frozenset({0, 2, 5, 6, 7, 8, 9, 10, 11, 12, 13, 18, 19, 20, 24, 26, 27, 200})
 _BUTTONS = {2: Button.CALIBRATE, 3: Button.RESET_HEADING, 4: Button.CALIBRATE}
 _NORMAL_ROTATION = 1
+_MAGNETOMETER_ON = 0b11  # The flags for "enabled" and "supported".
 
 HANDSHAKE_REPLY = b"\x03Hey OVR =D 5".ljust(64, b"\0")
 HEARTBEAT = HEADER.pack(1, 0)
@@ -64,6 +65,8 @@ class SensorState(NamedTuple):
     sensor: int
     working: bool
     reply: bytes | None
+    uses_magnetometer: bool | None = None
+    """None if the packet does not say."""
 
 
 class Question(NamedTuple):
@@ -122,7 +125,9 @@ def _message(kind: int, payload: bytes) -> Message | None:
             return Reading(sensor, _orientation(*struct.unpack_from(">4f", payload)), None)
         case Type.SENSOR_INFO:
             sensor, state = struct.unpack_from(">BB", payload)
-            return SensorState(sensor, state == 1, struct.pack(">iBB", kind, sensor, state))
+            flags = int.from_bytes(payload[3:5], "big")  # They follow the kind of IMU, in newer firmware.
+            reply = struct.pack(">iBB", kind, sensor, state)
+            return SensorState(sensor, state == 1, reply, flags & _MAGNETOMETER_ON == _MAGNETOMETER_ON)
         case Type.ERROR:
             return SensorState(struct.unpack_from(">Bx", payload)[0], False, None)
         case Type.USER_ACTION:

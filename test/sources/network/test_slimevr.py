@@ -265,3 +265,16 @@ def test_the_table_of_trackers_is_bounded_yet_admits_the_wearers(network, monkey
     assert source.status()["dropped: too many trackers"] == "5"
     monkeypatch.setattr(slimevr, "FORGET_AFTER", 0.1)
     read_until(source, lambda _: "not in the set-up" not in source.status())
+
+
+@pytest.mark.parametrize(
+    ("flags", "own_heading"), [(b"", True), (b"\0\0", True), (b"\0\2", True), (b"\0\3", False)]
+)
+def test_a_tracker_has_its_own_heading_unless_it_says_that_its_magnetometer_is_on(
+    network, flags, own_heading
+):
+    source = network.listen()
+    tracker = network.connect(MACS["head"])
+    tracker.send(15, bytes([0, 1, 13]) + flags)
+    tracker.measure(TURNED, UP)
+    assert read_until(source, bool)[0].own_heading == own_heading
