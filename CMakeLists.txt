@@ -34,7 +34,7 @@ function(install_executable name module destination)
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/${name}" DESTINATION ${destination})
 endfunction()
 
-foreach(node imu_source calibrator estimator body_publisher composed viewer teleop example_robot)
+foreach(node imu_source calibrator estimator body_publisher composed viewer scene teleop example_robot)
   install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 install_executable(sparse-pose cli.main bin)
