@@ -25,10 +25,9 @@ from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
 from sparse_pose_ros.evaluation.stances import Stances, straightened
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
-from sparse_pose_ros.sensing.calibration.cases import case_of_one_pose
-from sparse_pose_ros.sensing.calibration.solution import Calibration
-from sparse_pose_ros.sensing.calibration.stillness import stance_of
-from sparse_pose_ros.sensing.calibration.stretches import Stretch
+from sparse_pose_ros.sensing.calibration.hypotheses import case_of_one_pose
+from sparse_pose_ros.sensing.calibration.pose import Stretch, stance_of
+from sparse_pose_ros.sensing.calibration.solve import Calibration
 from sparse_pose_ros.sensing.frame import Frames, Needs
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording

@@ -14,8 +14,8 @@ from mistakes import real_walk, simulated_takes
 
 from sparse_pose_ros.body.rotations import about_axis, matrix_from_quaternion, quaternion_from_matrix
 from sparse_pose_ros.formats.recordings.reader import read_recording
-from sparse_pose_ros.sensing.calibration.judge import finish
-from sparse_pose_ros.sensing.calibration.returns import Returns
+from sparse_pose_ros.sensing.calibration.search import finish
+from sparse_pose_ros.sensing.calibration.slips import Returns
 from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sensing.recorded import examine_recording, prepare
 from sparse_pose_ros.sensing.samples import Recording

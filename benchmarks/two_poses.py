@@ -15,7 +15,7 @@ from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips
 from sparse_pose_ros.evaluation.measures import SIP_JOINTS
-from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sources.simulation.motion import with_calibration

@@ -17,7 +17,7 @@ from sparse_pose_ros.body.rotations import (
     rotate,
     rotvec_from_matrix,
 )
-from sparse_pose_ros.sensing.calibration.solution import Calibration, bones_in
+from sparse_pose_ros.sensing.calibration.solve import Calibration, bones_in
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording, Track
 
 _HOLD, _BLEND = 2.5, 1.5  # Seconds for which an earlier posture is held, and in which it is left.

@@ -10,7 +10,7 @@ from sparse_pose_ros.body.rotations import matrix_from_quaternion, quaternion_fr
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
-from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.calibration.solve import Calibration
 from sparse_pose_ros.sensing.sites import SITES
 
 FORMAT_VERSION = 2

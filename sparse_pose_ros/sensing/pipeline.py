@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.calibration.keeper import CalibrationKeeper
+from sparse_pose_ros.sensing.calibration.live import CalibrationKeeper
 from sparse_pose_ros.sensing.diagnosis.verdict import refusal
 from sparse_pose_ros.sensing.frame import Frame, Needs
 from sparse_pose_ros.sensing.samples import Keypoints, Sample

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.calibration.known_bones import fitted_to_bones, on_the_bones
-from sparse_pose_ros.sensing.calibration.of_recording import Outcome, calibrate_from_pose, check_given
-from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.calibration.recording import Outcome, calibrate_from_pose, check_given
+from sparse_pose_ros.sensing.calibration.solve import Calibration, fitted_to_bones, on_the_bones
 from sparse_pose_ros.sensing.diagnosis import calibration_words as words
 from sparse_pose_ros.sensing.diagnosis.checks import examine
 from sparse_pose_ros.sensing.diagnosis.clock_offsets import judge_clocks

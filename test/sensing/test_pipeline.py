@@ -15,7 +15,7 @@ from support.takes import (
 )
 
 from sparse_pose_ros.formats.setup_yaml import read_setup
-from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.diagnosis.live_health import overall_health
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.pipeline import SensorPipeline

@@ -12,7 +12,7 @@ from sparse_pose_ros.evaluation.paper_conditions import camera_noise
 from sparse_pose_ros.evaluation.real.pairing import Pair, Timing, pair_up
 from sparse_pose_ros.formats.data_sets.capture import Capture, on_bone, without_blanks
 from sparse_pose_ros.formats.motion import Reference
-from sparse_pose_ros.sensing.calibration.known_bones import fit_mountings, on_the_bones
+from sparse_pose_ros.sensing.calibration.solve import fit_mountings, on_the_bones
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Keypoints, Recording, Track

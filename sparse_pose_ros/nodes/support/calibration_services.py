@@ -12,8 +12,7 @@ from std_srvs.srv import Trigger
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.nodes.support.base import LATCHED
-from sparse_pose_ros.sensing.calibration.keeper import PATIENCE, CalibrationKeeper
-from sparse_pose_ros.sensing.calibration.procedure import TIME_TO_BOW
+from sparse_pose_ros.sensing.calibration.live import PATIENCE, TIME_TO_BOW, CalibrationKeeper
 
 
 class CalibrationServices:

@@ -4,9 +4,12 @@ Each kind of link between two bones has a function of a few thousand numbers, fi
 soundly calibrated sensors from wrongly calibrated ones (`training/plausibility.py`). It sees how the bones
 stand to each other and to gravity, about which axes they turn, and whether they travel together. Its mean
 over a movement's moments is, roughly, the logarithm of the odds that the calibration is sound.
+
+Only slow signals are kept. Soft tissue and impacts, which differ most between people and straps, are fast.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -14,8 +17,152 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis
+from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, inverse, matrix_from_quaternion
 from sparse_pose_ros.sensing.sites import SITES
+from sparse_pose_ros.sensing.stages.alignment import Aligned
+from sparse_pose_ros.sensing.stages.readings import ACCELERATION, QUATERNION
+from sparse_pose_ros.sensing.synthesis import small_turn
+
+RATE = 15.0
+"""Instants per second, roughly, at which movement is kept."""
+_BANDS = ((0.07, 0.3), (0.3, 0.8))  # Seconds: a band is the difference of two Gaussian smoothings.
+_REACH = 2.0  # Seconds to either side of a moment that its velocities draw on.
+_SHORTEST, _LEAVING = 3.0, 0.7  # Seconds.
+_LEAST_TILT = np.radians(20)
+_NOISE = 0.15  # rad/s of turning that is not counted as movement.
+
+
+@dataclass(slots=True)
+class Movement:
+    """S sensors at T instants, each in its own z-up world."""
+
+    time: Array
+    orientation: Array
+    """(T, S, 3, 3) world_from_sensor."""
+    acceleration: Array
+    """(T, S, 3) m/s² in the world's axes without gravity, averaged over the instant; zero if not measured."""
+    valid: Array
+    """(T, S) bool."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Movement"]) -> "Movement":
+        """One part after another."""
+        columns = zip(*((p.time, p.orientation, p.acceleration, p.valid) for p in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def part(self, at: slice) -> "Movement":
+        """Some of the instants."""
+        return Movement(self.time[at], self.orientation[at], self.acceleration[at], self.valid[at])
+
+    def between(self, start: float, stop: float = np.inf) -> "Movement":
+        """The instants from `start` to `stop`."""
+        return self.part(slice(*np.searchsorted(self.time, [start, stop])))
+
+    @property
+    def period(self) -> float:
+        """Seconds between instants, gaps aside."""
+        return float(np.median(np.diff(self.time))) if len(self.time) > 1 else 1 / RATE
+
+    def unbroken(self) -> Array:
+        """(T - 1, S) whether a sensor was heard at both ends of each step, with no gap in time between."""
+        return self.valid[1:] & self.valid[:-1] & (np.diff(self.time) < 1.6 * self.period)[:, None]
+
+    def turning(self) -> Array:
+        """(T - 1, S) radians by which each sensor turned in each step, beyond what noise and sway give."""
+        steps = angle_between(self.orientation[1:], self.orientation[:-1])
+        return np.maximum(steps - _NOISE * self.period, 0) * self.unbroken()
+
+    def after_the_pose(self) -> "Movement":
+        """Without the leaving of the first posture, if enough remains.
+
+        Every explanation makes that look like its own idea of the pose, so it is evidence for none.
+        """
+        moved = (
+            (angle_between(self.orientation, self.orientation[0]) > _LEAST_TILT) & self.valid & self.valid[0]
+        )
+        rest = self.between(self.time[moved.any(axis=1).argmax()] + _LEAVING)
+        return rest if len(rest.time) * self.period > _SHORTEST / 2 else self
+
+    def is_telling(self) -> bool:
+        """Whether it lasts long enough, and some sensor tilts far enough, to test a calibration by."""
+        if len(self.time) * self.period < _SHORTEST:
+            return False
+        up = self.orientation[:, :, 2]
+        first = up[self.valid.argmax(axis=0), np.arange(up.shape[1])]
+        return bool(
+            (((up * first).sum(axis=-1) < np.cos(_LEAST_TILT)) & self.valid).sum() * self.period > 0.5
+        )
+
+
+@dataclass(slots=True)
+class Moments:
+    """S sensors at N instants that are spread evenly over the movement, so that a rest counts little."""
+
+    time: Array
+    vectors: Array
+    """(S, 3, 12, N) twelve vectors in the sensor's world: its three axes; its angular velocity; its velocity
+    in either band of frequencies; and the rate of change of its three axes in either band."""
+    valid: Array
+    """(S, N) bool."""
+    accelerometer: Array
+    """(S,) whether the sensor measures acceleration."""
+
+
+def ticks_per_instant(rate: float) -> int:
+    """How many of `rate` ticks a second make one instant of movement."""
+    return max(round(rate / RATE), 1)
+
+
+def movement_of(aligned: Aligned, rate: float) -> Movement:
+    """Ticks at `rate`, thinned to about RATE."""
+    size = ticks_per_instant(rate)
+    count, sensors = len(aligned.time) // size, len(aligned.sensors)
+    whole, middles = slice(count * size), slice(size // 2, count * size, size)
+    return Movement(
+        aligned.time[middles],
+        matrix_from_quaternion(aligned.rows[middles, :, QUATERNION].astype(np.float32)),
+        aligned.rows[whole, :, ACCELERATION].reshape(count, size, sensors, 3).mean(axis=1, dtype=np.float32),
+        np.logical_and.reduce(aligned.valid[whole].reshape(count, size, sensors), axis=1),
+    )
+
+
+def moments_of(movement: Movement, count: int) -> Moments:
+    """`count` moments of a movement of at least three instants."""
+    period, orientation, unbroken = movement.period, movement.orientation, movement.unbroken()
+    progress = np.cumsum(np.sqrt(movement.turning().mean(axis=1) / period) + 0.03)
+    at = np.searchsorted(progress, (np.arange(count) + 0.5) / count * progress[-1]).clip(1, len(progress) - 1)
+
+    smooth = np.pad(unbroken[1:] & unbroken[:-1], ((1, 1), (0, 0)))
+    reach = np.arange(-round(_REACH / period), round(_REACH / period) + 1)
+    around = (at[:, None] + reach).clip(0, len(smooth) - 1)
+    changes = np.zeros((*smooth.shape, 3, 4), dtype=np.float32)
+    changes[..., 0] = movement.acceleration
+    changes[1:-1, ..., 1:] = np.diff(orientation, 2, axis=0) / period**2
+    changes[~smooth] = 0
+    bands = _integrators(reach * period) @ changes[around].reshape(count, len(reach), -1)
+    fast, slow = bands.reshape(count, len(_BANDS), *changes.shape[1:]).swapaxes(0, 1)
+
+    spin = small_turn(inverse(orientation[at + 1]), inverse(orientation[at - 1])) / (2 * period)
+    columns = [orientation[at], spin[..., None], fast[..., :1], slow[..., :1], fast[..., 1:], slow[..., 1:]]
+    vectors = np.moveaxis(np.concatenate(columns, axis=-1), 0, -1)
+    return Moments(
+        movement.time[at],
+        np.ascontiguousarray(vectors, dtype=np.float32),
+        smooth[at].T,
+        np.abs(movement.acceleration).max(axis=(0, 2)) > 0,
+    )
+
+
+def _integrators(offsets: Array) -> Array:
+    """(2, L) weights that take accelerations at these offsets in seconds to the velocity in either band.
+
+    They are antisymmetric, so an accelerometer's constant bias drops out.
+    """
+    bells = np.exp(-0.5 * (offsets / np.array(_BANDS)[..., None]) ** 2)
+    bells /= bells.sum(axis=-1, keepdims=True)
+    band = bells[:, 0] - bells[:, 1]
+    return ((band / 2 - band.cumsum(axis=1)) * (offsets[1] - offsets[0])).astype(np.float32)
+
 
 WEIGHTS = Path(__file__).with_name("plausibility.npz")
 TRUNK = "trunk"

@@ -1,10 +1,8 @@
 """A corrected or doubted calibration, put into words."""
 
-from sparse_pose_ros.sensing.calibration.cases import Case
-from sparse_pose_ros.sensing.calibration.conclusion import Conclusion
-from sparse_pose_ros.sensing.calibration.explanation import Explanation, Mistake
-from sparse_pose_ros.sensing.calibration.jumps import Jump
-from sparse_pose_ros.sensing.calibration.variants import LEAST_ANGLE
+from sparse_pose_ros.sensing.calibration.hypotheses import LEAST_ANGLE, Case, Explanation, Mistake
+from sparse_pose_ros.sensing.calibration.search import Conclusion
+from sparse_pose_ros.sensing.calibration.slips import Jump
 
 WAYS_ON = (
     "Ways on: record again, starting with two still seconds in a T- or N-pose; name the time of such a pose with "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_quaternion, rotate
-from sparse_pose_ros.sensing.calibration.solution import Calibration
+from sparse_pose_ros.sensing.calibration.solve import Calibration
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
 from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION, Aligned
 from sparse_pose_ros.sensing.stages.readings import ACCELERATION, ANGULAR_VELOCITY, QUATERNION

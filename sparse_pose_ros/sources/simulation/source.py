@@ -20,7 +20,7 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
-from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Keypoints, Recording, Sample, Track
 from sparse_pose_ros.sensing.settings import Setup

@@ -5,7 +5,7 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array, about_axis, heading_of, inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import ROS_FROM_SMPL, other_side
 from sparse_pose_ros.sensing.calibration import plausibility as judged
-from sparse_pose_ros.sensing.calibration.solution import bones_in
+from sparse_pose_ros.sensing.calibration.solve import bones_in
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.training.plausibility.takes import KEPT
 

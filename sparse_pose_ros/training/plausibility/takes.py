@@ -19,7 +19,7 @@ from sparse_pose_ros.body.rotations import (
 from sparse_pose_ros.body.skeleton import JOINTS, joint_positions, local_from_global
 from sparse_pose_ros.evaluation.corpus import read_clips
 from sparse_pose_ros.evaluation.stances import Stances, straightened
-from sparse_pose_ros.sensing.calibration.movement import RATE, Movement, moments_of
+from sparse_pose_ros.sensing.calibration.plausibility import RATE, Movement, moments_of
 from sparse_pose_ros.sensing.samples import GRAVITY
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.synthesis import synthesise, usual_offsets

@@ -9,7 +9,7 @@ from sparse_pose_ros.body.rotations import inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import JOINTS, still_pose
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
-from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import frames_of, prepare
 from sparse_pose_ros.sensing.samples import Recording

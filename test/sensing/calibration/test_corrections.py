@@ -22,7 +22,7 @@ from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound, turned_on_bone
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
-from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording, Track

@@ -3,8 +3,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from sparse_pose_ros.body.rotations import about_axis
-from sparse_pose_ros.sensing.calibration.movement import RATE, Movement, moments_of
-from sparse_pose_ros.sensing.calibration.plausibility import features, links_of, place
+from sparse_pose_ros.sensing.calibration.plausibility import (
+    RATE,
+    Movement,
+    features,
+    links_of,
+    moments_of,
+    place,
+)
 from sparse_pose_ros.sensing.sites import SITES
 
 TIME = np.arange(300) / RATE

@@ -9,7 +9,7 @@ from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import about_axis, angle_between, inverse, matrix_from_quaternion, rotate
 from sparse_pose_ros.body.skeleton import JOINTS, PELVIS_HEIGHT, ROS_FROM_SMPL, joint_positions, still_pose
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.calibration.solution import bow_pose
+from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.samples import GRAVITY, Keypoints, Sample

@@ -1,25 +1,23 @@
 """The calibration of a whole recording: the pose is chosen, tested against the movement, and bettered."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.calibration.cases import Case, case_of_given, case_of_one_pose
-from sparse_pose_ros.sensing.calibration.conclusion import Conclusion, conclude
-from sparse_pose_ros.sensing.calibration.explanation import Mistake
-from sparse_pose_ros.sensing.calibration.first_pose import first_case
-from sparse_pose_ros.sensing.calibration.judge import finish
-from sparse_pose_ros.sensing.calibration.jumps import first_jump
-from sparse_pose_ros.sensing.calibration.movement import Movement, movement_of
-from sparse_pose_ros.sensing.calibration.procedure import Procedure, Request
-from sparse_pose_ros.sensing.calibration.slips import first_slip
-from sparse_pose_ros.sensing.calibration.solution import Calibration, can_be_a_pose
-from sparse_pose_ros.sensing.calibration.stillness import STILL_SECONDS
-from sparse_pose_ros.sensing.calibration.stretches import later_stretches
+from sparse_pose_ros.sensing.calibration.hypotheses import Case, Mistake, case_of_given, case_of_one_pose
+from sparse_pose_ros.sensing.calibration.live import Procedure, Request
+from sparse_pose_ros.sensing.calibration.plausibility import Movement, movement_of
+from sparse_pose_ros.sensing.calibration.pose import STILL_SECONDS, later_stretches
+from sparse_pose_ros.sensing.calibration.search import Conclusion, conclude, finish
+from sparse_pose_ros.sensing.calibration.slips import first_jump, first_slip
+from sparse_pose_ros.sensing.calibration.solve import Calibration, NoPoseError, can_be_a_pose
 from sparse_pose_ros.sensing.diagnosis import calibration_words as words
+from sparse_pose_ros.sensing.diagnosis.calibration_words import WAYS_ON
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
 from sparse_pose_ros.sensing.stages.alignment import Aligned
@@ -125,3 +123,37 @@ def _with_doubts(
         outcome.warnings.append(words.slip(slipped.site, when))
         outcome.doubted_from = slipped.time
     return outcome
+
+
+_NEAR = 1.0  # Seconds by which a still stretch may miss a given time.
+
+
+def first_case(aligned: Aligned, procedure: Procedure, own_headings: bool, at: float | None) -> Case:
+    """Feed the procedure as the live graph would. `at` is in seconds from the recording's start."""
+    passed_over = ""
+    for start, stop in _spans(aligned.time, at):
+        procedure.interrupt()
+        for index in range(int(np.searchsorted(aligned.time, start)), len(aligned.time)):
+            if procedure.first is None and aligned.time[index] > stop:  # A bow may come at any later time.
+                break
+            try:
+                if case := procedure.feed(aligned.part(slice(index, index + 1)), own_headings):
+                    return case
+            except NoPoseError as error:
+                passed_over = str(error)
+                procedure.interrupt()
+    near = "" if at is None else f"Around {at:g} s: "
+    raise InputError(f"{near}{passed_over or procedure.failure} {WAYS_ON}")
+
+
+def _spans(time: Array, at: float | None) -> list[tuple[float, float]]:
+    """Where to look, in order: a stretch that is centred on the time is best, but one that is near will do."""
+    if at is None:
+        return [(-math.inf, math.inf)]
+    duration = time[-1] - time[0]
+    if not 0 <= at <= duration:
+        raise InputError(
+            f"The calibration time {at:g} s is outside the recording, which lasts {duration:.1f} s."
+        )
+    centre, wide = time[0] + at, STILL_SECONDS + _NEAR
+    return [(centre - STILL_SECONDS / 2, centre + STILL_SECONDS), (centre - wide, centre + wide)]
