@@ -22,7 +22,7 @@ from sparse_pose_ros.nodes.launch.supervisor import start, stop
 from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, RELIABLE
 from sparse_pose_ros.nodes.support.messages import seconds_of
 from sparse_pose_ros.nodes.tools.empty_graph import ROLES
-from sparse_pose_ros.sensing.calibration.stillness import STILL_SECONDS
+from sparse_pose_ros.sensing.calibration.pose import STILL_SECONDS
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
 
 _ROUNDS = 5
