@@ -43,9 +43,8 @@ SENSORS = "pelvis,sternum,right_upper_arm,right_forearm,left_forearm"
 class Cell(contextlib.ExitStack):
     """A robot's controller manager and an operator's graph. On leaving, it ends all that it started."""
 
-    def __init__(self, robot, controllers=None, spawn=(DEFAULT_CONTROLLER,)):
+    def start_robot(self, robot, controllers=None, spawn=(DEFAULT_CONTROLLER,)):
         """`controllers` is a ros2_control parameter file's content, in place of the plain trajectory controller."""
-        super().__init__()
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.plan = make_plan(open_robot(robot), UNMAPPED)
         self.joints, self.rate = self.plan.joints(legs=False), RATES[robot]
@@ -88,11 +87,14 @@ class Cell(contextlib.ExitStack):
         """Start the operator's graph and teleop as the manual does, and return their two processes."""
         mapping = self.write("mapping.yaml", {"robot": "/"} | keys)
         words = f"namespace:=operator composed:=true viewer:=false rviz:=false recording:={recording}".split()
-        graph = self.start("ros2", "launch", "sparse_pose_ros", "live.launch.py", *words, "loop:=true")
+        launch = self.start("ros2", "launch", "sparse_pose_ros", "live.launch.py", *words, "loop:=true")
         node = ("--ros-args", "-r", "__ns:=/operator", "-p", f"mapping:={mapping}")
         teleop = self.start("ros2", "run", "sparse_pose_ros", "teleop", *node)
         self._engage.wait_for_service(60)
-        return [psutil.Process(each.pid).children()[0] for each in (graph, teleop)]
+        started = [child for each in (launch, teleop) for child in psutil.Process(each.pid).children()]
+        return [
+            next(each for each in started if name in each.cmdline()[1]) for name in ("/composed", "/teleop")
+        ]
 
     def engage(self, wanted=True):
         """The service's answer."""
@@ -227,7 +229,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     rclpy.init()
-    with Cell(arguments.robot) as cell:
+    with Cell() as cell:
+        cell.start_robot(arguments.robot)
         take = arguments.recording
         result = limits(cell, take) if take else lag(cell, TOOL_LINKS[arguments.robot])
     print(f"{arguments.robot} at {RATES[arguments.robot]} Hz: {result}")

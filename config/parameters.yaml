@@ -11,7 +11,7 @@ height:
   range: [0.5, 2.6]
   description: The wearer's height in metres.
 frame_prefix:
-  nodes: [imu_source, calibrator, estimator, body_publisher, example_robot]
+  nodes: [imu_source, calibrator, estimator, body_publisher, example_robot, scene]
   default: ""
   description: Put in front of every frame and link name. The launch files default to "<namespace>/".
 
@@ -84,11 +84,11 @@ smpl:
   default: ""
   description: An SMPL model file (.npz), whose mesh is drawn in place of the mannequin.
 robot_description_topic:
-  nodes: [viewer]
+  nodes: [viewer, scene]
   default: ""
   description: A robot's URDF, to draw that robot beside the person.
 robot_joint_states_topic:
-  nodes: [viewer]
+  nodes: [viewer, scene]
   default: ""
   description: That robot's joint states.
 

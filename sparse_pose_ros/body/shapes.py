@@ -80,3 +80,13 @@ def body_parts(joints: Array) -> list[Part]:
             centres = balls[:, :1] * end + size * balls[:, 1:4] * mirror
             parts.append(Part(joint, colour, centres, size * balls[:, 4]))
     return parts
+
+
+def on_the_skin(joints: Array, joint: int, offset: tuple[float, float, float]) -> Array:
+    """(3,) a point in a bone's axes, given for the default height, moved straight out from the bone to the skin."""
+    point = relative_size(joints) * np.array(offset)
+    bone = bone_offsets(joints)[PARENTS.index(joint)] if joint in PARENTS else np.zeros(3)
+    foot = bone * np.clip(point @ bone / max(bone @ bone, 1e-9), 0, 1)
+    outward = (point - foot) / np.linalg.norm(point - foot)
+    parts = [part for part in body_parts(joints) if part.joint == joint]
+    return foot + outward * max(((part.centres - foot) @ outward + part.radii).max() for part in parts)

@@ -1,7 +1,8 @@
 """The body as a URDF of spheres and cylinders, with the links and joints of `joint_angles`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import combinations
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -90,31 +91,39 @@ def _add_revolute_joints(robot: Element, joints: Array, name: str, prefix: str) 
         SubElement(element, "limit", _EFFORT_AND_VELOCITY, lower=lower, upper=upper)
 
 
-def _add_visuals(link: Element, part: Part) -> None:
-    """Fill a part's hull with its balls, and with cylinders from each to each."""
+class Primitive(NamedTuple):
+    """A sphere, or a cylinder along z that is pitched and then yawed, in a link's frame."""
 
-    def add(shape: str, centre: Array, rpy: Iterable[float], **sizes: float) -> None:
-        visual = SubElement(link, "visual")
-        SubElement(visual, "origin", xyz=_text(centre, 4), rpy=_text(rpy, 4))
-        SubElement(
-            SubElement(visual, "geometry"), shape, {key: _text([size], 4) for key, size in sizes.items()}
-        )
-        SubElement(visual, "material", name=part.colour)
+    kind: str
+    centre: Array
+    radius: float
+    length: float = 0.0
+    pitch: float = 0.0
+    yaw: float = 0.0
 
+
+def primitives(part: Part) -> Iterator[Primitive]:
+    """What fills a part's hull: its balls, and cylinders from each to each."""
     balls = list(zip(part.centres @ LINK_FROM_BONE[part.joint].T, part.radii, strict=True))
     for centre, radius in balls:
-        add("sphere", centre, (0, 0, 0), radius=radius)
+        yield Primitive("sphere", centre, radius)
     for (start, first), (end, second) in combinations(balls, 2):
         x, y, z = span = end - start
         length = float(np.linalg.norm(span))
         tapers = length > 2 * max(first, second)
         count = 1 + int(tapers * abs(np.log(second / first)) / _TAPER_STEP)
-        rpy = (0, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))
+        pitch, yaw = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
         for share in (np.arange(count) + 0.5) / count:
-            add(
-                "cylinder",
-                start + share * span,
-                rpy,
-                radius=first + share * (second - first),
-                length=length / count,
-            )
+            radius = first + share * (second - first)
+            yield Primitive("cylinder", start + share * span, radius, length / count, pitch, yaw)
+
+
+def _add_visuals(link: Element, part: Part) -> None:
+    for kind, centre, radius, length, pitch, yaw in primitives(part):
+        visual = SubElement(link, "visual")
+        SubElement(visual, "origin", xyz=_text(centre, 4), rpy=_text((0, pitch, yaw), 4))
+        sizes = {"radius": radius, "length": length} if length else {"radius": radius}
+        SubElement(
+            SubElement(visual, "geometry"), kind, {key: _text([size], 4) for key, size in sizes.items()}
+        )
+        SubElement(visual, "material", name=part.colour)

@@ -99,7 +99,10 @@ class Calibrator(BaseNode):
         health, failure = overall_health(pipeline, now, sensors, backlog), pipeline.keeper.failure
         if (problem := self._problem or self._calibration.problem) and health.level != Level.ERROR:
             health = Health(Level.WARN, problem)
-        report: Report = {"": (health, {"last failure": failure} if failure else {})}
+        values = {"last failure": failure} if failure else {}
+        if procedure := pipeline.keeper.procedure:
+            values |= {"pose to hold": procedure.pose, "progress": f"{procedure.progress:.2f}"}
+        report: Report = {"": (health, values)}
         return report | {
             name: (sensors[name], {"rate": f"{pipeline.channels[name].rate:.0f} Hz"}) for name in sensors
         }

@@ -20,7 +20,7 @@ from sparse_pose_ros.estimators.runner import Runner
 from sparse_pose_ros.estimators.vetting import PluginError
 from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.nodes.support import messages
-from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes, waited_since
+from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, Arrivals, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.support.needs_topics import NeedsPublisher
 from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
@@ -37,6 +37,7 @@ class EstimatorNode(BaseNode):
 
     def __init__(self, sink: Sink | None = None) -> None:
         super().__init__("estimator")
+        self._arrivals = Arrivals(self)
         self._sink = sink
         self.needs_changed: Callable[[Needs], None] | None = None
         self._name = self.setting("estimator")
@@ -115,7 +116,7 @@ class EstimatorNode(BaseNode):
             self._fault = time.monotonic() + _SHOWN, "the arrays on imu_frame do not fit its sensors"
             return
         frame.doubted = self._doubted
-        self.take(frame, message.header.stamp, message.epoch, waited_since(info))
+        self.take(frame, message.header.stamp, message.epoch, self._arrivals.since(info))
 
     def _can_use(self, sensors: tuple[str, ...]) -> bool:
         if sensors != self._sensors:

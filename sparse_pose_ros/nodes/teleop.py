@@ -55,6 +55,7 @@ class Teleop(BaseNode):
             String, mapping.robot_topic("robot_description"), self._on_description, LATCHED
         )
         self._statuses = self.create_publisher(TeleopStatus, "teleop_status", LATCHED)
+        self._commanded = self.create_publisher(JointState, "commanded_joint_states", 1)
         self._reference = self.create_publisher(JointState, "reference/joint_states", 1)
         self._reference_base = self.create_publisher(PoseStamped, "reference/base_pose", 1)
         self.create_service(SetBool, "engage", self._on_engage)
@@ -126,6 +127,14 @@ class Teleop(BaseNode):
             link = self._robot.links[name]
             link.commands.send(joints, window, link.state.update_rate)
         self._publish_status()
+        if (
+            (follower := self._supervisor.follower)
+            and self._supervisor.output
+            and self._commanded.get_subscription_count()
+        ):
+            state = JointState(name=follower.names, position=doubles(self._supervisor.output.set_point))
+            state.header.stamp = self.get_clock().now().to_msg()
+            self._commanded.publish(state)
         if not self._supervisor.output:
             self._timer.cancel()
             self._operator.group.awake = False

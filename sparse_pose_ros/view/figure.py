@@ -8,7 +8,7 @@ import numpy as np
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.pose import Pose, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array, about_axis, quaternion_from_matrix
-from sparse_pose_ros.body.shapes import COLOURS, body_parts, relative_size
+from sparse_pose_ros.body.shapes import COLOURS, body_parts, on_the_skin, relative_size
 from sparse_pose_ros.body.skeleton import (
     JOINTS,
     PARENTS,
@@ -19,10 +19,12 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.body.uncertainty_shapes import OPACITY, Cones, uncertainty_cones, unit_cone
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.view.skin import skin
 
 _NO_SHADOW = {"cast_shadow": False, "receive_shadow": False}
-_GHOST = {"color": (150, 110, 230), "opacity": 0.22, **_NO_SHADOW}
+_GHOST = {"opacity": 0.22, **_NO_SHADOW}
+_SENSOR_M = 0.035
 _CONE = {"opacity": OPACITY, "lod": "off", "flat_shading": True, **_NO_SHADOW}
 _GHOST_THICKNESS = 0.93  # So that it hides inside a body that agrees with it.
 _GAMMA = 2.2  # viser takes a batch's colours as linear, not as sRGB.
@@ -32,14 +34,18 @@ _MOST_ANKLE_BEND = np.radians(40)
 _RESHAPE = 0.02  # Metres by which a joint must move before the meshes are made again.
 _RESHAPE_PERIOD = 2.0  # Seconds. An estimator that infers the body's shape changes it in every frame.
 
+Colour = tuple[float, float, float]
+
 
 class Figure:
     """The scene node `name` and all below it: the mannequin, or else an SMPL `mesh`.
 
-    It is hidden until it is shown a pose.
+    With a `ghost` colour it is see-through. It is hidden until it is shown a pose.
     """
 
-    def __init__(self, scene: Any, name: str, *, ghost: bool = False, mesh: SmplMesh | None = None) -> None:
+    def __init__(
+        self, scene: Any, name: str, *, ghost: Colour | None = None, mesh: SmplMesh | None = None
+    ) -> None:
         self._scene, self._name, self._ghost, self._mesh = scene, name, ghost, mesh
         self._root = scene.add_frame(name, show_axes=False, visible=False)
         self._built_for = np.full((len(JOINTS), 3), np.inf)
@@ -48,6 +54,7 @@ class Figure:
         self._bones: list[Any] = []
         self._surface: Any = None
         self._cones: Any = None
+        self._sensors: dict[str, Any] = {}
 
     def hide(self) -> None:
         """Draw nothing until the next `show`."""
@@ -79,9 +86,23 @@ class Figure:
             self._cones.visible = uncertainty
         self._root.visible = True
 
+    def show_sensors(self, colours: dict[str, Colour]) -> None:
+        """Draw a ball of its colour at each of these sensors' places, and no others."""
+        for name in self._sensors.keys() - colours.keys():
+            self._sensors.pop(name).remove()
+        for name in colours.keys() & SITES.keys() if self._bones else ():
+            if name not in self._sensors:
+                node, place = (
+                    f"{self._bones[SITES[name].joint].name}/sensor",
+                    on_the_skin(self._joints, *SITES[name]),
+                )
+                self._sensors[name] = self._scene.add_icosphere(node, _SENSOR_M, position=place)
+            self._sensors[name].color = colours[name]
+
     def _build(self, joints: Array) -> None:
         if self._bones:
             self._bones[0].remove()
+        self._sensors = {}
         self._built_for, self._built_at, self._bones, self._cones = joints, time.monotonic(), [], None
         self._joints = self._mesh.scale_for(joints) * self._mesh.joints if self._mesh else joints
         for name, parent, offset in zip(JOINTS, PARENTS, bone_offsets(self._joints), strict=True):
@@ -100,7 +121,11 @@ class Figure:
             )
 
     def _look(self, colour: str) -> dict[str, Any]:
-        return _GHOST if self._ghost else {"color": COLOURS[colour], "receive_shadow": False}
+        return (
+            _GHOST | {"color": self._ghost}
+            if self._ghost
+            else {"color": COLOURS[colour], "receive_shadow": False}
+        )
 
     def _draw_cones(self, cones: Cones) -> None:
         batch = {

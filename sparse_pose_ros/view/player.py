@@ -6,6 +6,7 @@ import numpy as np
 
 from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
 from sparse_pose_ros.body.smpl_mesh import SmplMesh
+from sparse_pose_ros.scene.state import following
 from sparse_pose_ros.view.figure import Figure
 from sparse_pose_ros.view.stage import FRAME_RATE, WORLD, Stage
 from sparse_pose_ros.view.text import banner, legend
@@ -21,7 +22,7 @@ class Player:
         self._stage, self._poses = stage, poses
         self._times = poses.time - poses.time[0]
         self._duration = max(float(self._times[-1]), 0.01)
-        self._now = 0.0
+        self._now, self._centre = 0.0, np.zeros(3)
         self._sought: float | None = None
         self._figure = Figure(stage.scene, f"{WORLD}/body", mesh=mesh)
 
@@ -54,7 +55,8 @@ class Player:
                 self._status.content = banner("The file has no pose here.")
             else:
                 self._figure.show(pose, pose.joints, uncertainty=self._uncertainty.value)
-                self._stage.follow(pose.position)
+                self._centre = following(self._centre, pose.position)
+                self._stage.look_at(self._centre)
                 self._status.content = banner(f"Pose {index + 1} of {len(self._poses)}")
 
     def run(self) -> None:

@@ -18,8 +18,6 @@ WORLD = "/world"
 """The scene node of the poses' world, which slides under the camera to keep the body in sight."""
 
 _PORTS_TRIED = 20
-_LEASH = 0.5  # Metres that the body can stray from the middle of the view.
-_PULL = 0.02  # The share of that distance by which the view catches up in each frame.
 
 
 class Stage:
@@ -40,7 +38,6 @@ class Stage:
         camera = self.server.initial_camera
         camera.position, camera.look_at, camera.fov = (3.7, 0.9, 1.55), (0.0, 0.1, 0.95), np.radians(38)
         self._world = self.scene.add_frame(WORLD, show_axes=False)
-        self._centre = np.zeros(2)
         self.scene.add_grid(
             f"{WORLD}/floor",
             infinite_grid=True,
@@ -54,12 +51,9 @@ class Stage:
         """Whether a browser is connected."""
         return bool(self.server.get_clients())
 
-    def follow(self, position: Array) -> None:
-        """Keep the world's point `position` (3,) near the middle of the view."""
-        away = position[:2] - self._centre
-        if (distance := float(np.linalg.norm(away))) > _LEASH / 4:
-            self._centre += away * max(1 - _LEASH / distance, _PULL)
-            self._world.position = (*-self._centre, 0.0)
+    def look_at(self, centre: Array) -> None:
+        """Put this point (3,) of the world's floor in the middle of the view."""
+        self._world.position = -centre
 
     def close(self) -> None:
         """Stop serving."""

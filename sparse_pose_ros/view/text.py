@@ -1,20 +1,19 @@
 """The pieces of HTML in the side panel. All text from outside is escaped."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 
 from sparse_pose_ros.body.uncertainty_shapes import COLOUR_ANGLES, COLOURS
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
-
-_LEVEL_COLOURS = {Level.OK: "#26a65b", Level.WARN: "#e6a100", Level.ERROR: "#d92b2b"}
+from sparse_pose_ros.scene.state import LEVEL_COLOURS
+from sparse_pose_ros.sensing.diagnosis.health import Health
 
 
 def _block(content: str, style: str = "") -> str:
     return f'<div style="margin:0.3em 0.75em 0.6em;font-size:0.8em;line-height:1.5;{style}">{content}</div>'
 
 
-def _dot(colour: str) -> str:
-    return f'<span style="color:{colour}">●</span>'
+def _dot(colour: Iterable[float]) -> str:
+    return f'<span style="color:rgb({",".join(str(round(255 * value)) for value in colour)})">●</span>'
 
 
 def banner(text: str, *, urgent: bool = False) -> str:
@@ -22,14 +21,14 @@ def banner(text: str, *, urgent: bool = False) -> str:
     style = (
         "font-size:1.3em;line-height:1.25;font-weight:600;padding:0.5em;border-radius:4px;background:#ffe9a8"
     )
-    return _block(escape(text), style if urgent else "")
+    return _block(escape(text).replace("\n", "<br>"), style if urgent else "")
 
 
 def health_table(rows: Mapping[str, Health]) -> str:
     """A coloured dot, the name and the message of each."""
     return _block(
         "".join(
-            f"<div>{_dot(_LEVEL_COLOURS[health.level])} <b>{escape(name)}</b> {escape(health.message)}</div>"
+            f"<div>{_dot(LEVEL_COLOURS[health.level])} <b>{escape(name)}</b> {escape(health.message)}</div>"
             for name, health in rows.items()
         )
     )
@@ -37,6 +36,5 @@ def health_table(rows: Mapping[str, Health]) -> str:
 
 def legend() -> str:
     """What the cones and their colours mean."""
-    colours = (f"rgb({','.join(str(round(255 * value)) for value in colour)})" for colour in COLOURS)
-    keys = (f"{_dot(colour)} ±{angle}°" for colour, angle in zip(colours, COLOUR_ANGLES, strict=True))
+    keys = (f"{_dot(colour)} ±{angle}°" for colour, angle in zip(COLOURS, COLOUR_ANGLES, strict=True))
     return _block("90 % cones: " + " ".join(keys))

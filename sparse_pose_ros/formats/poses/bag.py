@@ -12,10 +12,13 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.poses.bag_types import Serialiser, message_library, message_types
+from sparse_pose_ros.formats.poses.markers import SCENE_TOPIC, body_shapes, marker_of
 from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages, StateMessages
 
 _LATCHED = ("/robot_description", "/tf_static")
 _LAST_STAMP = 2**31 - 1
+_REDRAW_S = 1.0
+"""How often the mannequin's markers are repeated, for a viewer that starts late. TF moves them."""
 
 
 def write(path: Path, poses: Poses, rate: float) -> None:
@@ -48,11 +51,15 @@ def write_bag(
 
 
 def _messages(library: MessageLibrary, poses: Poses) -> Iterator[tuple[str, int, Any]]:
-    """What the estimator and body_publisher nodes would publish."""
+    """What the estimator and body_publisher nodes would publish, and the scene's body."""
     assert poses.joints is not None
     body, state = PoseMessages(library), StateMessages(library, poses.joints)
     stamp = library.new("builtin_interfaces/msg/Time")
-    epoch, last_time = 0, -float("inf")
+    mannequin = library.new("visualization_msgs/msg/MarkerArray")
+    mannequin.markers = [
+        marker_of(library, each, "body", i) for i, each in enumerate(body_shapes(poses.joints))
+    ]
+    epoch, last_time, drawn_at = 0, -float("inf"), -float("inf")
     for index in range(len(poses)):
         pose = poses[index]
         if not 0 < pose.time - last_time <= CONTINUITY_LIMIT:
@@ -71,6 +78,9 @@ def _messages(library: MessageLibrary, poses: Poses) -> Iterator[tuple[str, int,
         yield "/joint_states", nanoseconds, state.joint_state
         yield "/joint_states_with_covariance", nanoseconds, state.joint_state_with_covariance()
         yield "/tf", nanoseconds, state.transforms()
+        if not 0 <= pose.time - drawn_at < _REDRAW_S:
+            drawn_at = pose.time
+            yield f"/{SCENE_TOPIC}", nanoseconds, mannequin
 
 
 def _qos(topic: str) -> Qos:

@@ -48,7 +48,7 @@ def _zero(store: Typestore, form: Nodetype, details: Any) -> Any:
     if form == Nodetype.BASE:
         return "" if details[0] == "string" else 0
     (_, element), length = details
-    return np.zeros(length) if element[0] == "float64" else []
+    return np.zeros(length, element[0]) if element[0] in ("float64", "uint8") else []
 
 
 class Serialiser:

@@ -26,13 +26,17 @@ _OWN_ARGUMENTS = {
     ),
     "composed": Spec(False, "Run the four nodes in one process, for the lowest latency."),
     "viewer": Spec(True, "Serve the browser view on loopback, if viser is installed."),
+    "scene": Spec(True, "Offer markers and buttons to RViz or Foxglove."),
     "rviz": Spec(True, "Open RViz, if rviz2 and a display exist."),
+    "rviz_config": Spec(
+        "", "Your own RViz configuration. If the file does not exist, it starts as a copy of ours."
+    ),
     "teleop": Spec(
         False, "Add a simulated robot and a teleop node for it, disengaged. Naming a robot does too."
     ),
     "use_sim_time": Spec(False, "Follow /clock."),
 }
-_PATHS = ("config", "recording", "calibration_file", "record", "mapping", "smpl")
+_PATHS = ("config", "recording", "calibration_file", "record", "mapping", "smpl", "rviz_config")
 
 
 @dataclass
@@ -105,6 +109,8 @@ def describe(kind: str, given: dict[str, str]) -> list[Process]:
         processes.append(process("example_robot", ("example_robot",), SIMULATED_ROBOT))
     if drives:
         processes.append(process("teleop", ("teleop",)))
+    if values["scene"]:
+        processes.append(process("scene", ("scene",)))
     if values["viewer"] and (importlib.util.find_spec("viser") or "viewer" in chosen):
         processes.append(process("viewer", ("viewer",)))
     if (
@@ -112,15 +118,19 @@ def describe(kind: str, given: dict[str, str]) -> list[Process]:
         and shutil.which("rviz2")
         and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     ):
-        processes.append(_rviz(scratch, namespace, values["frame_prefix"]))
+        processes.append(
+            _rviz(Path(values["rviz_config"] or scratch / "demo.rviz"), namespace, values["frame_prefix"])
+        )
     return processes
 
 
-def _rviz(scratch: Path, namespace: str, prefix: str) -> Process:
-    view = scratch / "demo.rviz"
-    view.write_text(
-        re.sub(r"(Frame: )(odom|pelvis)\b", rf"\g<1>{prefix}\2", (config_folder() / "demo.rviz").read_text())
-    )
+def _rviz(view: Path, namespace: str, prefix: str) -> Process:
+    if not view.exists():
+        ours = (config_folder() / "demo.rviz").read_text()
+        try:
+            view.write_text(re.sub(r"(Frame: )(odom|view_centre)\b", rf"\g<1>{prefix}\2", ours))
+        except OSError as error:
+            raise InputError(f"Cannot write the RViz configuration {view}: {error.strerror}.") from error
     return Process("rviz2", ["-d", str(view), "--ros-args", "-r", f"__ns:=/{namespace}"], package="rviz2")
 
 

@@ -1,6 +1,7 @@
 """What all nodes share: parameters, diagnostics, and a start and end without tracebacks."""
 
 import gc
+import math
 import signal
 import sys
 import time
@@ -31,12 +32,16 @@ QUEUE = 30
 """Messages that may wait on a topic: half a second's."""
 RELIABLE = QoSProfile(depth=QUEUE)
 ANY_PUBLISHER = QoSProfile(depth=QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""For what must not wait in a queue."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 """rclpy would watch a subscription for a wrong QoS or type, which slows every wake-up of its node."""
 _NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
 REPORT_PERIOD = 0.25
 _LOG_PERIOD = 2.0
+_CLOCK_DRIFT = 1e-4
+"""Seconds per second by which two computers' clocks may part."""
 
 Report = dict[str, tuple[Health, Mapping[str, str]]]
 """Health and values by part; the part called "" is the node itself."""
@@ -48,6 +53,8 @@ class BaseNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
+        self.reports = 0
+        """How many it has made."""
         self._logged: dict[str, tuple[Health, float]] = {}
         self.create_timer(REPORT_PERIOD, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -96,6 +103,7 @@ class BaseNode(Node):
         """Release whatever is not ROS's."""
 
     def _publish_report(self) -> None:
+        self.reports += 1
         report = self.report()
         if "" in report:
             self._log(report[""][0])
@@ -135,9 +143,27 @@ class BaseNode(Node):
             self.get_logger().info(health.message)
 
 
-def waited_since(info: Mapping[str, Any]) -> float:
-    """When a message reached this process, on the clock of `time.time()`, from its message info."""
-    return info["received_timestamp"] / 1e9 or time.time()
+class Arrivals:
+    """Tells when one subscription's messages reached this process, from the instants at which they were sent.
+
+    Only some middlewares stamp a message on arrival, and the sender's clock may differ from ours. So the quickest
+    delivery counts as no wait, for as long as messages keep coming and that clock does not step back.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._reports = node, 0
+        self._quickest, self._sent = math.inf, 0.0
+
+    def since(self, info: Mapping[str, Any]) -> float:
+        """On the clock of `time.time()`, for the message that has just been taken."""
+        sent, reports = info["source_timestamp"] / 1e9, getattr(self._node, "reports", 0)
+        delay = time.monotonic() - sent
+        # A node that has found time for two reports has had nothing waiting.
+        if sent <= self._sent or reports - self._reports > 1:
+            self._quickest = delay
+        self._quickest = min(self._quickest + _CLOCK_DRIFT * max(sent - self._sent, 0.0), delay)
+        self._sent, self._reports = sent, reports
+        return time.time() - (delay - self._quickest)
 
 
 def run_nodes(build: Callable[[], Sequence[BaseNode] | BaseNode]) -> int:

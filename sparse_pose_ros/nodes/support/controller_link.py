@@ -7,12 +7,11 @@ from typing import Any
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.task import Future
 
 from sparse_pose_ros.nodes.support.command_topics import PositionStream, TrajectoryTopic
-from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
+from sparse_pose_ros.nodes.support.polling import RECENT, PolledGroup, take_all
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.teleop.supervisor import Supervisor
 
@@ -21,7 +20,6 @@ try:
 except ImportError:
     JointTrajectoryControllerState = None
 
-RECENT = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 _REPORT_S = 1.5
 """How long to wait for the controller manager's next report, which comes once a second."""
 _ONLOOKERS = ("_", "rosbag2_recorder", "foxglove_bridge", "rqt_", "plotjuggler")

@@ -12,7 +12,7 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.formats.sensor_names import magnetometer_beside
-from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, NO_SUBSCRIPTION_EVENTS, waited_since
+from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, NO_SUBSCRIPTION_EVENTS, Arrivals
 from sparse_pose_ros.nodes.support.messages import sample_of
 from sparse_pose_ros.sensing.placeholders import Placeholders
 from sparse_pose_ros.sensing.samples import Sample
@@ -85,13 +85,14 @@ class ImuTopics:
 
     def _subscribe(self, sensor: str, kind: str) -> None:
         placeholders = Placeholders(self._setup.sensor(sensor))
+        arrivals = Arrivals(self._node)
 
         def on_imu(message: Imu, info: Mapping[str, Any]) -> None:
             if kind == "data":
                 self._heard_on_data.add(sensor)
             elif sensor in self._heard_on_data:
                 return  # Both would give each instant twice, and our own fusion has another heading.
-            since = waited_since(info)
+            since = arrivals.since(info)
             sample = placeholders.removed(sample_of(sensor, message, raw=kind == "data_raw"))
             if sample.orientation is not None:
                 self._oriented[sensor] = since

@@ -4,22 +4,18 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Joy
 from std_msgs.msg import Bool, String
 
 from sparse_pose_ros.estimators.runner import sensing_of
 from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWithCovariance
-from sparse_pose_ros.nodes.support.base import LATCHED, BaseNode
+from sparse_pose_ros.nodes.support.base import LATCHED, NEWEST, BaseNode
 from sparse_pose_ros.nodes.support.messages import seconds_of
 from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
 from sparse_pose_ros.robot.mapping import DeadMan
 from sparse_pose_ros.robot.teleop.operator import Operator
 from sparse_pose_ros.sensing.sites import SITES
 
-_NEWEST = QoSProfile(
-    depth=1, reliability=ReliabilityPolicy.BEST_EFFORT
-)  # An old pose must not wait in a queue.
 _LATELY_S = 1.0
 
 
@@ -46,16 +42,16 @@ class OperatorTopics:
         node.create_subscription(EstimatorInfo, "estimator_info", self._on_estimator, LATCHED)
         self.group = group = PolledGroup(node)
         self._streams = [
-            group.subscribe(ImuFrame, "imu_frame", _NEWEST, self._on_frame),
-            group.subscribe(BodyPose, "body_pose", _NEWEST, self._on_body_pose),
+            group.subscribe(ImuFrame, "imu_frame", NEWEST, self._on_frame),
+            group.subscribe(BodyPose, "body_pose", NEWEST, self._on_body_pose),
             group.subscribe(
-                JointStateWithCovariance, "joint_states_with_covariance", _NEWEST, self._on_angles
+                JointStateWithCovariance, "joint_states_with_covariance", NEWEST, self._on_angles
             ),
         ]
         if dead_man:
             self._button = dead_man.button
             node.create_subscription(
-                Bool if self._button is None else Joy, dead_man.topic, self._on_switch, _NEWEST
+                Bool if self._button is None else Joy, dead_man.topic, self._on_switch, NEWEST
             )
 
     def poll(self) -> None:

@@ -1,14 +1,18 @@
 """Subscriptions that do not wake their node. In Python, each wake-up costs more than most messages' work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
+from sensor_msgs.msg import JointState
 
 from sparse_pose_ros.nodes.support.base import NO_SUBSCRIPTION_EVENTS
+
+RECENT = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class PolledGroup(ReentrantCallbackGroup):
@@ -36,3 +40,13 @@ def take_all(subscription: Subscription) -> list[Any]:
         while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
             messages.append(taken[0])
     return messages
+
+
+def newest_joint_states(subscription: Subscription, joints: Iterable[str]) -> list[JointState]:
+    """The fewest of the newest messages that cover these joints, oldest first. A robot may publish in parts."""
+    missing, messages = set(joints), []
+    for raw in reversed(take_all(subscription)):
+        messages.append(deserialize_message(raw, JointState))
+        if not (missing := missing - set(messages[-1].name)):
+            break
+    return messages[::-1]

@@ -20,7 +20,7 @@ from sparse_pose_ros.body.robot_state import root_rotation
 from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, are_extra_joints
 from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages
 from sparse_pose_ros.msg import BodyPose, ExtendedBodyPose
-from sparse_pose_ros.nodes.support.base import NO_SUBSCRIPTION_EVENTS, RELIABLE, waited_since
+from sparse_pose_ros.nodes.support.base import NO_SUBSCRIPTION_EVENTS, RELIABLE, Arrivals
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of
 
 _PATIENCE = 6  # Plain messages in a row after which the extended topic is taken to have stopped.
@@ -74,6 +74,7 @@ class PoseSubscription:
         """When a message was last refused, on the clock of `time.monotonic()`, and why."""
         self._node, self._take = node, take
         self._plain_in_a_row = _PATIENCE
+        self._arrivals = {kind: Arrivals(node) for kind in (BodyPose, ExtendedBodyPose)}
         self._subscriptions = [
             node.create_subscription(
                 ExtendedBodyPose,
@@ -109,7 +110,9 @@ class PoseSubscription:
         except ValueError as error:
             self.refusal = time.monotonic(), str(error)
         else:
-            self._take(Received(pose, plain.header.stamp, plain.epoch, waited_since(info)))
+            self._take(
+                Received(pose, plain.header.stamp, plain.epoch, self._arrivals[type(message)].since(info))
+            )
 
 
 def pose_of(message: BodyPose | ExtendedBodyPose) -> Pose:

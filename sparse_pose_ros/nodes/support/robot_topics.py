@@ -9,9 +9,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from sparse_pose_ros.nodes.support.base import BaseNode
-from sparse_pose_ros.nodes.support.controller_link import RECENT, ControllerLink
+from sparse_pose_ros.nodes.support.controller_link import ControllerLink
 from sparse_pose_ros.nodes.support.messages import seconds_of
-from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
+from sparse_pose_ros.nodes.support.polling import RECENT, PolledGroup, newest_joint_states, take_all
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.teleop.supervisor import Supervisor
 
@@ -59,16 +59,11 @@ class RobotTopics:
             link.check(self._heard_at, self._slider)
 
     def _take_states(self, arrived: float) -> None:
-        """A robot may publish its joints in parts. Only the newest state of each joint is decoded."""
-        supervisor, messages = self._supervisor, []
-        missing = set(supervisor.follower.names if supervisor.follower else ())
-        for raw in reversed(take_all(self.states)):
-            messages.append(deserialize_message(raw, JointState))
-            if not (missing := missing - set(messages[-1].name)):
-                break
-        for message in reversed(messages):
+        supervisor = self._supervisor
+        messages = newest_joint_states(self.states, supervisor.follower.names if supervisor.follower else ())
+        for message in messages:
             supervisor.robot.observe(message.name, message.position, arrived)
         if messages:
             self._heard_at = arrived
-            if stamp := seconds_of(messages[0].header.stamp):
+            if stamp := seconds_of(messages[-1].header.stamp):
                 supervisor.clock.observe(stamp - self._node.now(), arrived, supervisor.output is not None)

@@ -59,6 +59,7 @@ class _Bench:
             "estimator": spec,
             "composed": str(kind == "composed"),
             "viewer": "false",
+            "scene": "false",
             "rviz": "false",
         }
         self._processes = processes = describe("demo", arguments)

@@ -57,7 +57,8 @@ def _record(
 ) -> tuple[list[tuple[float, JointTrajectory]], list[Pose]]:
     """The commands with their times of arrival, and the true poses, once the robot follows."""
     namespace = f"bench_{os.getpid()}_{time.monotonic_ns()}"
-    graph = {"namespace": namespace, "robot": "g1", "composed": "true", "viewer": "false", "rviz": "false"}
+    graph = {"namespace": namespace, "robot": "g1", "composed": "true"}
+    graph |= dict.fromkeys(("viewer", "scene", "rviz"), "false")
     processes = describe("demo", graph | arguments)
     commands: list[tuple[float, JointTrajectory]] = []
     truths: list[Pose] = []

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -95,6 +95,18 @@ class Procedure:
         return (
             f"{action}: {math.ceil(self._remaining)}" if self._remaining > 0 else f"{action}, and hold still."
         )
+
+    @property
+    def pose(self) -> str:
+        """The pose that the prompt asks for: t or n, or the bow after either."""
+        pose = self.request.settings.asked_pose
+        return pose if self.first is None else f"bow after {pose}"
+
+    @property
+    def progress(self) -> float:
+        """For how much of the time that it takes the wearer has now been still, from 0 to 1."""
+        still = takewhile(lambda tick: not have_turned(tick, self._window[-1]), reversed(self._window))
+        return sum(1 for _ in still) / self._ticks
 
     @property
     def failure(self) -> str:

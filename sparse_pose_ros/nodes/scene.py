@@ -1,0 +1,117 @@
+"""The `scene` node: the public topics as markers and buttons, for RViz or Foxglove."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import TransformStamped
+from rclpy.clock import Clock, ClockType
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
+
+from sparse_pose_ros.body.robot_state import WORLD_FRAME
+from sparse_pose_ros.formats.poses.markers import SCENE_TOPIC, Shape, marker_of
+from sparse_pose_ros.nodes.support.base import RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.buttons import Buttons
+from sparse_pose_ros.nodes.support.messages import set_vector
+from sparse_pose_ros.nodes.support.pose_topics import RCLPY
+from sparse_pose_ros.nodes.support.scene_topics import SceneTopics
+from sparse_pose_ros.scene.rviz import CENTRE_FRAME, robot_shapes, wearer_shapes
+from sparse_pose_ros.scene.state import Scene
+
+_FRAME_RATE_HZ, _FRAMES_PER_ROBOT, _FRAMES_PER_WEARER = 30, 2, 6
+_LIFETIME = Duration(sec=1)  # If this node dies, what it last said must not stay.
+_NOTICE_S = 10.0
+_BLUE, _GREEN, _RED = (0.25, 0.47, 0.74), (0.15, 0.55, 0.3), (0.8, 0.17, 0.17)
+_WEARER_BUTTONS = {"Calibrate": ((1.0, 0.3, 0.1), _BLUE), "Reset heading": ((1.0, 1.0, 0.1), _BLUE)}
+_ROBOT_BUTTONS = {"Engage": ((1.0, -1.3, 0.1), _GREEN), "Disengage": ((1.0, -0.6, 0.1), _RED)}
+
+
+class SceneNode(BaseNode):
+    """Subscribes and draws only while somebody subscribes to `scene`."""
+
+    def __init__(self) -> None:
+        super().__init__("scene")
+        self._prefix, self._topics = self.setting("frame_prefix"), SceneTopics(self)
+        self._markers = self.create_publisher(MarkerArray, SCENE_TOPIC, RELIABLE)
+        self._tf = self.create_publisher(TFMessage, "/tf", RELIABLE)
+        actions = {
+            "Calibrate": lambda: self._topics.call("calibrate"),
+            "Reset heading": lambda: self._topics.call("reset_heading"),
+            "Engage": lambda: self._engage(True),
+            "Disengage": lambda: self._engage(False),
+        }
+        self._buttons = Buttons(self, self._prefix + CENTRE_FRAME, actions)
+        self._buttons.show(_WEARER_BUTTONS)
+        self._drawn: dict[tuple[str, int], tuple[Shape, Marker]] = {}
+        self._notice, self._frame, self._has_engaged = ("", -math.inf), 0, False
+        self._timer = self.create_timer(
+            1 / _FRAME_RATE_HZ, self._draw, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        self._timer.cancel()
+
+    def report(self) -> Report:
+        watched = self._markers.get_subscription_count() + self._buttons.updates.get_subscription_count()
+        if watched and not self._topics.listening:
+            self._topics.start()
+            self._timer.reset()
+        elif self._topics.listening and not watched:
+            self._topics.stop()
+            self._timer.cancel()
+        if self._has_engaged and not self._buttons.updates.get_subscription_count():
+            self._engage(False)  # Whoever pressed Engage has gone.
+        return {}
+
+    def close(self) -> None:
+        if self._has_engaged:
+            self._engage(False)
+            time.sleep(0.2)  # For the request to leave.
+
+    def _engage(self, wanted: bool) -> None:
+        self._has_engaged = wanted
+        self._topics.call("engage", wanted)
+
+    def _draw(self) -> None:
+        scene, self._frame = self._topics.scene(), self._frame + 1
+        self._publish_centre(scene)
+        if self._frame % _FRAMES_PER_WEARER == 1:
+            if (notice := self._topics.state.notice) != self._notice[0]:
+                self._notice = notice, time.monotonic()
+            self._publish(
+                wearer_shapes(scene, notice if time.monotonic() - self._notice[1] < _NOTICE_S else "")
+            )
+            self._buttons.show(_WEARER_BUTTONS | (_ROBOT_BUTTONS if scene.teleop else {}))
+        if self._frame % _FRAMES_PER_ROBOT == 0:
+            self._publish(robot_shapes(scene))
+
+    def _publish_centre(self, scene: Scene) -> None:
+        """This also gives RViz its fixed frame before there is a pose."""
+        centre = TransformStamped(child_frame_id=self._prefix + CENTRE_FRAME)
+        centre.header.stamp, centre.header.frame_id = (
+            self.get_clock().now().to_msg(),
+            self._prefix + WORLD_FRAME,
+        )
+        set_vector(centre.transform.translation, scene.centre)
+        self._tf.publish(TFMessage(transforms=[centre]))
+
+    def _publish(self, shapes: Mapping[str, Sequence[Shape | None]]) -> None:
+        """These namespaces' markers, and the deletion of those that they no longer have."""
+        wanted = {
+            (name, index): shape for name, own in shapes.items() for index, shape in enumerate(own) if shape
+        }
+        markers = []
+        for key in [key for key in self._drawn if key[0] in shapes and key not in wanted]:
+            markers.append(Marker(ns=key[0], id=key[1], action=Marker.DELETE))
+            del self._drawn[key]
+        for key, shape in wanted.items():
+            if key not in self._drawn or self._drawn[key][0] != shape:
+                self._drawn[key] = shape, marker_of(RCLPY, shape, *key, self._prefix)
+                self._drawn[key][1].lifetime = _LIFETIME
+            markers.append(self._drawn[key][1])
+        if markers:
+            self._markers.publish(MarkerArray(markers=markers))
+
+
+def main() -> int:
+    return run_nodes(SceneNode)

@@ -1,0 +1,1 @@
+"""What is drawn, described once. The browser and RViz each render it."""
