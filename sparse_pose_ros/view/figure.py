@@ -21,6 +21,7 @@ from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.body.uncertainty_shapes import OPACITY, Cones, uncertainty_cones, unit_cone
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.view.skin import skin
+from sparse_pose_ros.view.text import rgb
 
 _NO_SHADOW = {"cast_shadow": False, "receive_shadow": False}
 _GHOST = {"opacity": 0.22, **_NO_SHADOW}
@@ -97,7 +98,7 @@ class Figure:
                     on_the_skin(self._joints, *SITES[name]),
                 )
                 self._sensors[name] = self._scene.add_icosphere(node, _SENSOR_M, position=place)
-            self._sensors[name].color = colours[name]
+            self._sensors[name].color = rgb(colours[name])
 
     def _build(self, joints: Array) -> None:
         if self._bones:

@@ -7,6 +7,7 @@ from sparse_pose_ros.body.rotations import quaternion_from_matrix
 from sparse_pose_ros.scene.robot import TABLE_COLOUR, TABLE_SIZE, RobotModel
 from sparse_pose_ros.scene.state import COMMAND_COLOUR, LEVEL_COLOURS
 from sparse_pose_ros.sensing.diagnosis.health import Level
+from sparse_pose_ros.view.text import rgb
 
 _NAME = "/robot"
 
@@ -52,7 +53,7 @@ class Robot:
         for link, ghost in self._ghosts.items():
             ghost.visible = bool(apart[link])
         for link, part, colour in self._parts:
-            part.color = LEVEL_COLOURS[Level.WARN] if is_held[link] else colour
+            part.color = rgb(LEVEL_COLOURS[Level.WARN]) if is_held[link] else colour
 
     def remove(self) -> None:
         """Take it out of the scene."""

@@ -13,7 +13,7 @@ def _block(content: str, style: str = "") -> str:
 
 
 def _dot(colour: Iterable[float]) -> str:
-    return f'<span style="color:rgb({",".join(str(round(255 * value)) for value in colour)})">●</span>'
+    return f'<span style="color:rgb{rgb(colour)}">●</span>'
 
 
 def banner(text: str, *, urgent: bool = False) -> str:
@@ -38,3 +38,8 @@ def legend() -> str:
     """What the cones and their colours mean."""
     keys = (f"{_dot(colour)} ±{angle}°" for colour, angle in zip(COLOURS, COLOUR_ANGLES, strict=True))
     return _block("90 % cones: " + " ".join(keys))
+
+
+def rgb(colour: Iterable[float]) -> tuple[int, ...]:
+    """From 0 to 255, as CSS and viser's updates take a colour."""
+    return tuple(int(255 * value) for value in colour)
