@@ -61,7 +61,6 @@ class Teleop(BaseNode):
         self.create_service(SetBool, "engage", self._on_engage)
         self._status: Status | None = None
         self._warned: set[str] = set()
-        self._prompted_at = -math.inf
         self._timer = self.create_timer(1 / mapping.rate, self._on_timer)
         self._timer.cancel()
 
@@ -112,14 +111,18 @@ class Teleop(BaseNode):
         if not self._supervisor.output:
             return
         if math.isclose(self._operator.rate, self._mapping.rate, rel_tol=0.01):
-            self._prompted_at = time.monotonic()
+            self._wake_in(1.5)
             self._step()
         if self._reference.get_subscription_count() or self._reference_base.get_subscription_count():
             self._publish_reference()
 
     def _on_timer(self) -> None:
-        if time.monotonic() - self._prompted_at > 1.5 / self._mapping.rate:
-            self._step()
+        self._timer.timer_period_ns = round(1e9 / self._mapping.rate)
+        self._step()
+
+    def _wake_in(self, periods: float) -> None:
+        self._timer.timer_period_ns = round(1e9 * periods / self._mapping.rate)
+        self._timer.reset()
 
     def _step(self) -> None:
         scaling = self._robot.poll(1 / self._mapping.rate)
@@ -144,7 +147,7 @@ class Teleop(BaseNode):
             if request.data:
                 self._look_around()
                 self._supervisor.engage(time.monotonic())
-                self._timer.reset()
+                self._wake_in(1.0)
                 self._operator.group.awake = True
             else:
                 self._supervisor.disengage()

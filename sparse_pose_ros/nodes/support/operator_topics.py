@@ -17,13 +17,15 @@ from sparse_pose_ros.robot.teleop.operator import Operator
 from sparse_pose_ros.sensing.sites import SITES
 
 _LATELY_S = 1.0
+_WAIT_S, _MOST_WAITS = 0.0005, 8
 
 
 class OperatorTopics:
     """Keeps `operator` up to date, and calls `taken` after each pose. Unless `group.awake`, poses wait for `poll`.
 
     Joint angles say nothing of their epoch or their sensors. While `body_pose` and `imu_frame` are published, the
-    angles wait for those of the same instant, so that the first pose after a change is known for what it is.
+    angles wait for those of the same instant, so that the first pose after a change is known for what it is. If
+    that takes more than a few milliseconds, they are taken when the next angles come.
     """
 
     def __init__(
@@ -34,19 +36,19 @@ class OperatorTopics:
         """The latest."""
         self.rate = 0.0
         """The estimator's poses per second, once it is known."""
-        self._companions: dict[type, tuple[float, float]] = {}
+        self._last: dict[str, tuple[float, float]] = {}
         """The last stamp of `body_pose` and of `imu_frame`, and when it came."""
         self._waiting: JointStateWithCovariance | None = None
         node.create_subscription(String, "calibration_state", self._on_calibration, LATCHED)
         node.create_subscription(String, "calibration_doubt", self._on_doubt, LATCHED)
         node.create_subscription(EstimatorInfo, "estimator_info", self._on_estimator, LATCHED)
-        self.group = group = PolledGroup(node)
-        self._streams = [
-            group.subscribe(ImuFrame, "imu_frame", NEWEST, self._on_frame),
-            group.subscribe(BodyPose, "body_pose", NEWEST, self._on_body_pose),
-            group.subscribe(
-                JointStateWithCovariance, "joint_states_with_covariance", NEWEST, self._on_angles
-            ),
+        self.group, asleep = PolledGroup(node), PolledGroup(node)
+        self._angles = self.group.subscribe(
+            JointStateWithCovariance, "joint_states_with_covariance", NEWEST, self._on_angles
+        )
+        self._companions = [
+            asleep.subscribe(ImuFrame, "imu_frame", NEWEST, self._on_frame),
+            asleep.subscribe(BodyPose, "body_pose", NEWEST, self._on_body_pose),
         ]
         if dead_man:
             self._button = dead_man.button
@@ -56,45 +58,45 @@ class OperatorTopics:
 
     def poll(self) -> None:
         """Take the newest pose."""
-        for subscription in self._streams:
-            for message in take_all(subscription):
-                subscription.callback(message)
+        for message in take_all(self._angles):
+            self._on_angles(message)
 
     def _on_angles(self, message: JointStateWithCovariance) -> None:
-        self._take_waiting()
-        self._waiting = message
-        self._take_if_complete()
+        earlier, stamp = self._waiting, seconds_of(message.state.header.stamp)
+        for _ in range(_MOST_WAITS):
+            if complete := self._poll_companions(stamp):
+                break
+            time.sleep(_WAIT_S)
+        self._waiting = None if complete else message
+        if pose := message if complete else earlier:
+            self._take(pose)
+
+    def _poll_companions(self, stamp: float) -> bool:
+        """Tells whether those of this stamp have come."""
+        now = time.monotonic()
+        for subscription in self._companions:
+            for message in take_all(subscription):
+                self._last[subscription.topic] = seconds_of(message.header.stamp), now
+                subscription.callback(message)
+        return all(last >= stamp or now - heard > _LATELY_S for last, heard in self._last.values())
 
     def _on_body_pose(self, message: BodyPose) -> None:
         self.body_pose = message
         self._operator.observe_epoch(message.epoch, seconds_of(message.header.stamp))
-        self._on_companion(message)
 
-    def _on_companion(self, message: BodyPose | ImuFrame) -> None:
-        self._companions[type(message)] = seconds_of(message.header.stamp), time.monotonic()
-        self._take_if_complete()
-
-    def _take_if_complete(self) -> None:
-        if self._waiting:
-            own, now = seconds_of(self._waiting.state.header.stamp), time.monotonic()
-            if all(stamp >= own or now - heard > _LATELY_S for stamp, heard in self._companions.values()):
-                self._take_waiting()
-
-    def _take_waiting(self) -> None:
-        message, self._waiting = self._waiting, None
-        if message:
-            state, stamp = message.state, seconds_of(message.state.header.stamp)
-            positions, covariance = np.asarray(state.position), np.asarray(message.covariance)
-            age = self._node.now() - stamp
-            self._operator.observe_pose(state.name, positions, covariance, stamp, age, time.monotonic())
-            self._taken()
+    def _take(self, message: JointStateWithCovariance) -> None:
+        state, stamp = message.state, seconds_of(message.state.header.stamp)
+        positions, covariance = np.asarray(state.position), np.asarray(message.covariance)
+        self._operator.observe_pose(
+            state.name, positions, covariance, stamp, self._node.now() - stamp, time.monotonic()
+        )
+        self._taken()
 
     def _on_frame(self, message: ImuFrame) -> None:
         if len(message.valid) == len(message.sensors) and SITES.keys() >= set(message.sensors):
             self._operator.observe_sensors(
                 sensing_of(message.sensors, np.array(message.valid)), time.monotonic()
             )
-        self._on_companion(message)
 
     def _on_switch(self, message: Bool | Joy) -> None:
         pressed = message.data if self._button is None else any(message.buttons[self._button :][:1])
