@@ -1,13 +1,34 @@
 """The model of `joint_trajectory_controller`."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from scipy.interpolate import BPoly
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point, TrajectoryController
 
 ZERO = np.zeros(1)
+TRACES = yaml.safe_load(Path(__file__).with_name("trajectory_controller_traces.yaml").read_text())
+
+
+@pytest.mark.parametrize("name", TRACES)
+def test_it_commands_what_the_real_controller_did(name):
+    trace = TRACES[name]
+    settings = ControllerSettings(100.0, trace["interpolate_from_desired_state"], path_tolerance=0.2)
+    controller, output = TrajectoryController(["a"], ZERO, settings), []
+    controller.scaling = trace["scaling"]
+    for cycle, time in enumerate(trace["times"]):
+        for message in trace["messages"]:
+            if message["cycle"] == cycle:
+                points = [Point(at, [position], velocity) for at, position, *velocity in message["points"]]
+                with suppress(InputError):  # One ends in the past.
+                    controller.accept(["a"], points, message["stamp"])
+        output.append(controller.update(time, ZERO, ZERO)[0])
+    assert np.ptp(output) > 0.05 and output == pytest.approx(trace["output"], abs=1e-4)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
