@@ -7,7 +7,7 @@ from sparse_pose_ros.sensing.sites import SITES
 _ALIASES = {
     "pelvis": "hips hip root waist sacrum lowerback lumbar",
     "head": "forehead",
-    "sternum": "chest torso thorax t8",
+    "sternum": "chest torso thorax t8 upperspine upperthoracic",
     "forearm": "lowerarm lowarm wrist radius ulna",
     "shank": "lowerleg lowleg shin calf tibia ankle",
     "upper_arm": "uparm humerus",
@@ -16,14 +16,15 @@ _ALIASES = {
     "foot": "calcn",
     "shoulder": "scapula collar clavicle",
 }
+_SIDES = {"left": ("left", "l", "lt"), "right": ("right", "r", "rt")}
 _FILLER = re.compile(r"^(imu|sensor|tracker)|(imu|sensor|tracker)$")
 _LONGEST_NAME = 4
 """Words, as in `imu left lower leg`."""
 
 
 def side_spellings(side: str, part: str) -> list[str]:
-    """`leftarm`, `larm`, `armleft` and `arml`, for the side `left` and the part `arm`."""
-    return [side + part, side[0] + part, part + side, part + side[0]]
+    """`leftarm`, `larm`, `ltarm`, `armleft`, `arml` and `armlt`, for the side `left` and the part `arm`."""
+    return [each + part for each in _SIDES[side]] + [part + each for each in _SIDES[side]]
 
 
 def squashed(text: str) -> str:
@@ -61,7 +62,8 @@ def sensor_within(text: str) -> str | None:
     for length in range(min(_LONGEST_NAME, len(words)), 0, -1):
         for start in range(len(words) - length + 1):
             run = words[start : start + length]
-            sided = {"left", "right", "l", "r"} & {word.lower() for word in words[max(start - 1, 0) :][:3]}
+            beside = {word.lower() for word in words[max(start - 1, 0) :][:3]}
+            sided = beside & {*_SIDES["left"], *_SIDES["right"]}
             sensor = canonical_sensor("".join(run))
             if sensor and not (sensor == "pelvis" and sided):  # A `left_hip` is not the pelvis.
                 found.add(sensor)

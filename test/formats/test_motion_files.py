@@ -94,11 +94,12 @@ _MIXAMO |= {"ankle": "Foot", "foot": "ToeBase", "collar": "Shoulder", "shoulder"
 _MIXAMO |= {"wrist": "Hand", "hand": "Finger", "neck": "Neck", "head": "Head"}
 
 
-def bvh_text(axes=None, world=None, scale=100):
+def bvh_text(axes=None, world=None, scale=100, bones=None):
     """The exercise on a rig with other names, in which each joint's own `axes` are joint_from_bone."""
     axes = np.tile(np.eye(3), (24, 1, 1)) if axes is None else axes
     world = np.eye(3) if world is None else world
-    angles = Rotation.from_matrix(local_from_global(world @ exercise() @ inverse(axes)).reshape(-1, 3, 3))
+    bones = exercise() if bones is None else bones
+    angles = Rotation.from_matrix(local_from_global(world @ bones @ inverse(axes)).reshape(-1, 3, 3))
     order = []
 
     def joint(index):
@@ -152,6 +153,17 @@ def test_bvh_rigs_give_the_same_motion(tmp_path, rig):
         joint_positions(bones, motion.joints), joint_positions(true, rest_joints()), atol=0.01
     )
     assert 0.85 < motion.trans[0, 2] < 1
+
+
+@pytest.mark.parametrize("rig", ["t-pose", "a-pose in metres"])
+@pytest.mark.parametrize("stray", [0.0, 0.6], ids=["a hinge", "a free joint"])
+def test_a_bvh_keeps_the_twist_of_its_limbs(tmp_path, rig, stray):
+    local = local_from_global(exercise())
+    bend_axis = matrix_from_rotvec(np.outer(stray * np.linspace(0.5, 1.5, 40), [1, 0, 0]))
+    local[:, 18] = bend_axis @ local[:, 18] @ matrix_from_rotvec([1.4, 0, 0])
+    (tmp_path / "a.bvh").write_text(bvh_text(**RIGS[rig], bones=global_from_local(local)))
+    found = matrix_from_rotvec(read_motion(tmp_path / "a.bvh").poses)
+    assert np.degrees(angle_between(found, local))[:, 1:].max() < 0.1
 
 
 @pytest.mark.parametrize(

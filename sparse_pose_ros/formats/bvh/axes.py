@@ -21,6 +21,7 @@ _LIMBS = (
 )
 """Each limb's three joints, and the axis about which its middle one bends."""
 _BENT = np.sin(np.radians(20))
+_ONE_AXIS = np.cos(np.radians(3))
 _NEAR_AN_AXIS = np.cos(np.radians(35))
 
 
@@ -51,12 +52,17 @@ def bone_rotations(turns: dict[str, Array], places: dict[str, Array], rest: dict
     for upper, middle, lower, hinge in _LIMBS:
         normal = np.cross(unit(places[middle] - places[upper]), unit(places[lower] - places[middle]))
         bend = np.linalg.norm(normal, axis=1, keepdims=True)
+        if upright is not None:
+            if bend.max() > _BENT:
+                twist = _twist_to_hinge(turns[upper] @ axes[upper], normal * bend**2, _OFFSETS[middle], hinge)
+                axes[upper], axes[middle] = axes[upper] @ twist, axes[middle] @ twist
+            continue
         for joint, child in ((upper, middle), (middle, lower)):
             along = _mean_in(turns[joint], places[child] - places[joint])
             if bend.max() > _BENT:
                 seen = _mean_in(turns[joint], normal * bend**2)
                 axes[joint] = _aligned((_OFFSETS[child], hinge), (along, seen))
-            elif joint not in axes:  # A limb that never bends is taken to be untwisted.
+            else:  # A limb that never bends is taken to be untwisted.
                 forward = rotate(turns["pelvis"], axes["pelvis"] @ _Z)
                 axes[joint] = _aligned((_OFFSETS[child], _Z), (along, _mean_in(turns[joint], forward)))
     bones: list[Array] = []
@@ -65,6 +71,16 @@ def bone_rotations(turns: dict[str, Array], places: dict[str, Array], rest: dict
             axes[name] = _relaxed(name, turns[name], bones[parent], places)
         bones.append(turns[name] @ axes[name].astype(np.float32) if name in turns else bones[parent])
     return np.stack(bones, axis=1)
+
+
+def _twist_to_hinge(world_from_bone: Array, normals: Array, along: Array, hinge: Array) -> Array:
+    """(3, 3) the turn of a limb about its length that puts our hinge where the file's joint bends.
+
+    Only a rig's true hinge counts. A free joint bends about many axes, whose mean says less than the zero pose.
+    """
+    seen = rotate(inverse(world_from_bone), normals)
+    is_hinge = np.linalg.norm(seen.sum(axis=0)) > _ONE_AXIS * np.linalg.norm(seen, axis=1).sum()
+    return _aligned((along, hinge), (along, seen.sum(axis=0))) if is_hinge else np.eye(3)
 
 
 def _from_rest(upright: Array, rest: dict[str, Array]) -> dict[str, Array]:

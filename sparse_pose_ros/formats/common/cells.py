@@ -36,6 +36,11 @@ def cells_of(line: str, separator: str, width: int = 0) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
+def as_text(name: str) -> str:
+    """A name for a CSV cell, with an apostrophe before it if a spreadsheet would take it for a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 def forgive_few(first: InputError, bad: int, total: int) -> None:
     """Warn that `bad` of `total` rows are left out, or refuse if they are many. `first` names one of them."""
     if bad > max(_FEW * total, 1) or bad == total:

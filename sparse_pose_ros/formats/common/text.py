@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import logging
+import os
 import string
 import zlib
 from collections.abc import Iterator
@@ -13,6 +14,10 @@ from sparse_pose_ros.errors import InputError
 
 MAX_LINE = 2**16
 """Characters in one line."""
+MAX_UNPACKED_BYTES = 2**31
+"""Of a gzipped file."""
+MAX_COMPRESSION = 200
+"""Tables of samples shrink 3 to 30 times."""
 UNDECODED = "\ufffd"
 """Stands for a byte of a legacy code page. It is harmless in a title or a comment, and refused in a value."""
 
@@ -20,6 +25,7 @@ LineBlock = tuple[int, list[str], bool]
 """A run of lines: its first line's number, the lines, and whether the last of them has a line ending."""
 
 _BLOCK = 2**18
+_SMALL_BYTES = 2**23
 _GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,12 +77,29 @@ def unpacked_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
+def check_unpacking(name: object, packed: int, unpacked: float, limit: int, advice: str) -> None:
+    """Refuse compressed data whose size in bytes, or whose growth, is beyond that of any recording."""
+    if unpacked > limit:
+        raise InputError(f"{name} unpacks to more than the limit of {limit // 2**20:,} MiB. {advice}")
+    if unpacked > max(MAX_COMPRESSION * packed, _SMALL_BYTES):
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MAX_COMPRESSION} times its size. {advice}"
+        )
+
+
 class _Gzip(gzip.GzipFile):
     """Ends where its data does, even if the writer was killed before it could close the file."""
 
     cut_off = False
 
     def read1(self, size: int = -1) -> bytes:
+        if (
+            unpacked := self.tell()
+        ) > _SMALL_BYTES:  # The whole is taken to be packed as tightly as this much.
+            packed, whole = os.lseek(self.fileno(), 0, os.SEEK_CUR), os.fstat(self.fileno()).st_size
+            check_unpacking(
+                self.name, whole, unpacked * whole / packed, MAX_UNPACKED_BYTES, "Unpack it first."
+            )
         try:
             return super().read1(size)
         except EOFError:
@@ -121,14 +144,19 @@ def text_blocks(path: Path) -> Iterator[str]:
         raise InputError(f"Cannot unpack {path}: {error}.") from error
 
 
+def check_lengths(path: Path, first: int, lines: list[str]) -> None:
+    """Refuse any of these lines, which are numbered from `first`, that is too long."""
+    if max(map(len, lines)) > MAX_LINE:
+        at = next(index for index, line in enumerate(lines) if len(line) > MAX_LINE)
+        raise problem(path, first + at, f"it is longer than the limit of {MAX_LINE} characters.")
+
+
 def line_blocks(path: Path) -> Iterator[LineBlock]:
     """All lines. A last line without a line ending comes as a run of its own, since it may be cut off."""
     number, rest = 1, ""
     for block in text_blocks(path):
         lines = (rest + block).split("\n")
-        if max(map(len, lines)) > MAX_LINE:
-            at = next(index for index, line in enumerate(lines) if len(line) > MAX_LINE)
-            raise problem(path, number + at, f"it is longer than the limit of {MAX_LINE} characters.")
+        check_lengths(path, number, lines)
         rest = lines.pop()
         if lines:
             yield number, lines, True

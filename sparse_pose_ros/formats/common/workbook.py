@@ -12,11 +12,14 @@ from typing import Any
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Table, find_table
-from sparse_pose_ros.formats.common.text import LineBlock, first_bytes, plain
+from sparse_pose_ros.formats.common.text import LineBlock, check_lengths, check_unpacking, first_bytes, plain
 
 MAX_SHEETS = 64
 MAX_OTHER_BYTES = 2**26
 """Unpacked, of the parts that are held in memory: all but the sheets."""
+MAX_SHEET_BYTES = 2**29
+MAX_ROWS = 2**20
+"""As in Excel."""
 _ROWS_AT_A_TIME = 400
 _NOTES = 20
 
@@ -38,11 +41,16 @@ def workbook_tables(path: Path, is_header: Callable[[Sequence[str]], bool]) -> I
     import openpyxl  # Only workbooks pay for importing it.
 
     with _damage_named(path), zipfile.ZipFile(path) as archive:
-        sizes = [
-            part.file_size for part in archive.infolist() if not part.filename.startswith("xl/worksheets/")
-        ]
-    if sum(sizes) > MAX_OTHER_BYTES:
+        parts = archive.infolist()
+    if (
+        sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/"))
+        > MAX_OTHER_BYTES
+    ):
         raise InputError(f"{path} has more than {MAX_OTHER_BYTES} bytes beside its sheets. Save it as CSV.")
+    for part in parts:
+        check_unpacking(
+            f"{path}: {part.filename}", part.compress_size, part.file_size, MAX_SHEET_BYTES, "Save it as CSV."
+        )
     with path.open("rb") as file:
         with _damage_named(path), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of styles and extensions that it does not know.
@@ -71,7 +79,11 @@ def _line_blocks(path: Path, sheet: Any) -> Iterator[LineBlock]:
         if not block:
             return
         width = max(width, *map(len, block))
-        yield number, ["\t".join(map(_text, row)) + "\t" * (width - max(len(row), 1)) for row in block], True
+        if number > MAX_ROWS:
+            raise InputError(f"{path}: the sheet {sheet.title} has more than the limit of {MAX_ROWS} rows.")
+        lines = ["\t".join(map(_text, row)) + "\t" * (width - max(len(row), 1)) for row in block]
+        check_lengths(path, number, lines)
+        yield number, lines, True
         number += len(block)
 
 

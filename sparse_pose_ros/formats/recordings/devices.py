@@ -36,9 +36,12 @@ def assign(
             if device == found:
                 raise InputError(f"{path}: the {key}s of {other} and {sensor} both match {device.label}.")
         chosen[sensor] = found
-    for device in [device for device in devices if device not in chosen.values()]:
-        named = next(filter(None, map(sensor_within, device.ids + device.names)), None)
+    others = [device for device in devices if device not in chosen.values()]
+    places = {each: next(filter(None, map(sensor_within, each.ids + each.names)), None) for each in others}
+    for device, named in places.items():
         if named is None or named in given or (strict and given and named not in setup.sensors):
+            continue
+        if _is_at_joint(device) and any(places[each] == named and not _is_at_joint(each) for each in others):
             continue
         if named in chosen:
             raise InputError(
@@ -54,6 +57,11 @@ def assign(
             f"sensors: {{pelvis: {{{key}: {example}}}}}"
         )
     return {sensor: chosen[sensor] for sensor in SITES if sensor in chosen}
+
+
+def _is_at_joint(device: Device) -> bool:
+    """A sensor at the ankle or the wrist stands for the shank's or the forearm's only if there is no other."""
+    return any(word in device.label.casefold() for word in ("ankle", "wrist"))
 
 
 def one_match(path: Path, devices: Sequence[Device], key: str, sensor: str, text: str) -> Device:

@@ -12,7 +12,7 @@ from sparse_pose_ros.formats.common.columns import Columns
 from sparse_pose_ros.formats.common.text import text_blocks
 from sparse_pose_ros.formats.recordings.devices import Device, assign
 from sparse_pose_ros.formats.recordings.mvnx_document import MvnxDocument
-from sparse_pose_ros.formats.recordings.mvnx_segments import read_mvnx_segments
+from sparse_pose_ros.formats.recordings.mvnx_segments import bone_of, read_mvnx_segments, suit_recording
 from sparse_pose_ros.formats.recordings.tracks import specific_force, track_from
 from sparse_pose_ros.formats.sensor_names import canonical_sensor
 from sparse_pose_ros.sensing.samples import Recording, Track
@@ -49,22 +49,12 @@ def read_mvnx(path: Path, setup: Setup) -> Recording:
     if document.cut_off:
         _log.warning("%s is cut off. Its whole frames were read.", path)
     bones = _bones(path)
-    if bones and not tracks:
-        _log.warning("%s has no sensor data, so the segments that MVN solved for stand in for sensors.", path)
-        return Recording(dict(bones), bones=bones)
-    if not tracks:
+    if not (tracks or bones):
         raise InputError(
             f"{path} has no frames of sensor data. Export it with Sensor Orientation and "
             "Sensor Free Acceleration."
         )
-    return Recording(
-        tracks,
-        bones={
-            name: bones[name]
-            for name, track in tracks.items()
-            if name in bones and np.array_equal(bones[name].time, track.time)
-        },
-    )
+    return suit_recording(path, tracks, bones, setup)
 
 
 def _bones(path: Path) -> dict[str, Track]:
@@ -73,17 +63,15 @@ def _bones(path: Path) -> dict[str, Track]:
         segments = read_mvnx_segments(path)
     except InputError:
         return {}
-    labels = {canonical_sensor(label): label for label in segments.labels}
-    frames = np.arange(1.0, len(segments.time) + 1)
+    sensed = {canonical_sensor(label) for label in segments.sensed}
+    indices = {canonical_sensor(label): index for index, label in enumerate(segments.labels)}
+    rows = {"time": segments.time, "line": np.arange(1.0, len(segments.time) + 1)}
     return {
         name: track_from(
-            path,
-            name,
-            {"time": segments.time, "line": frames, "orientation": segments.bone(labels[name])},
-            "frame",
+            path, name, rows | {"orientation": bone_of(segments.orientation[:, indices[name]])}, "frame"
         )
         for name in SITES
-        if name in labels
+        if name in indices and name in sensed
     }
 
 

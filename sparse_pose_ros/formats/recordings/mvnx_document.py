@@ -39,6 +39,10 @@ class MvnxDocument:
     def __init__(self, path: Path, part: str, widths: Mapping[str, int]) -> None:
         self.labels: list[str] = []
         """Of the parts, in the file's order. They are known before the first frame."""
+        self.sensors: list[str] = []
+        """The labels of the segments that had a tracker, if the file lists them."""
+        self.configuration = ""
+        """Of the suit, such as `LowerBody`."""
         self.cut_off = False
         """Known after the last frame."""
         self._path, self._part, self._widths = path, part, widths
@@ -89,12 +93,15 @@ class MvnxDocument:
             raise self._error(f"this is XML but not MVNX: it opens with {shown(tag)}.")
         self._open.append(name)
         self._text = ""
-        if len(self._open) > MAX_DEPTH or len(self.labels) > MAX_PARTS:
+        if name == "sensor":
+            self.sensors.append(attributes.get("label", ""))
+        if len(self._open) > MAX_DEPTH or max(len(self.labels), len(self.sensors)) > MAX_PARTS:
             raise self._error(f"it is past the limits of {MAX_DEPTH} levels and {MAX_PARTS} {self._part}s.")
         if name == "subject":
             if self.labels:
                 raise self._error("a second subject begins. Export one actor per file.")
             self._rate = self._number("frameRate", attributes.get("framerate") or "0")
+            self.configuration = attributes.get("configuration", "")
         elif name == self._part:
             self.labels.append(attributes.get("label", ""))
         elif name == "frame":

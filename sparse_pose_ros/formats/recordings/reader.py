@@ -10,6 +10,7 @@ from sparse_pose_ros.formats.common.text import first_bytes, unpacked_name, unre
 from sparse_pose_ros.formats.common.workbook import is_workbook
 from sparse_pose_ros.formats.recordings.mvnx import is_xml, read_mvnx
 from sparse_pose_ros.formats.recordings.tables.reader import read_tables
+from sparse_pose_ros.formats.recordings.trc import is_trc, read_trc
 from sparse_pose_ros.sensing.placeholders import without_placeholders
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
@@ -48,8 +49,11 @@ def _read(path: Path, setup: Setup) -> Recording:
         from sparse_pose_ros.formats.recordings.bag import read_bag  # Only bags pay for importing rosbags.
 
         return read_bag(path, kind, setup)
-    if not path.is_dir() and not is_workbook(path) and is_xml(path):
-        return read_mvnx(path, setup)
+    if not path.is_dir() and not is_workbook(path):
+        if is_xml(path):
+            return read_mvnx(path, setup)
+        if is_trc(path):
+            return read_trc(path)
     return read_tables(path, setup)
 
 

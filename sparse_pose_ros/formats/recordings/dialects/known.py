@@ -1,6 +1,7 @@
 """All dialects. A table is in the first that recognises it."""
 
 from sparse_pose_ros.formats.recordings.dialects.apdm import Apdm
+from sparse_pose_ros.formats.recordings.dialects.bids import Bids
 from sparse_pose_ros.formats.recordings.dialects.mt_manager import MtManager
 from sparse_pose_ros.formats.recordings.dialects.mvn_workbook import MvnWorkbook
 from sparse_pose_ros.formats.recordings.dialects.opensense import OpenSense
@@ -13,6 +14,7 @@ from sparse_pose_ros.formats.recordings.tables.dialect import Dialect
 
 DIALECTS = (
     ProjectCsv(),
+    Bids(),
     XsensDot(),
     MtManager(),
     MvnWorkbook(),

@@ -17,7 +17,7 @@ from sparse_pose_ros.formats.recordings.tables.streams import Clock, Stream
 from sparse_pose_ros.formats.recordings.tables.times import EPOCH_SECONDS, clock_columns, set_times
 from sparse_pose_ros.formats.sensor_names import sensor_within
 from sparse_pose_ros.sensing.columns import ColumnSettings
-from sparse_pose_ros.sensing.samples import Track
+from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
 
 
@@ -66,7 +66,7 @@ class Dialect:
 
     def clock(self, part: Part, owners: Sequence[str]) -> Clock:
         """The columns to read for the time of a part's rows."""
-        return clock_columns(part.table, part.owner, owners)
+        return clock_columns(part.table, part.owner, owners, part.clock)
 
     def set_times(self, table: Table, clock: Clock, streams: Sequence[Stream], setup: Setup) -> None:
         """Give a `time` to streams that were read with the same clock."""
@@ -75,6 +75,10 @@ class Dialect:
     def conventions(self, setup: Setup) -> ColumnSettings:
         """What is known of its Euler angles and matrices."""
         return setup.columns
+
+    def recording(self, path: Path, streams: Mapping[str, Sequence[Stream]], setup: Setup) -> Recording:
+        """All that the sensors' streams hold."""
+        return Recording(self.tracks(path, streams, setup))
 
     def tracks(self, path: Path, streams: Mapping[str, Sequence[Stream]], setup: Setup) -> dict[str, Track]:
         """Each sensor's track."""

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from sparse_pose_ros.formats.recordings.tables.units import factor_of
+from sparse_pose_ros.formats.recordings.tables.units import factor_of, is_unit
 
 _ACCELERATION = "(?:acceleration|accelerometer|accel|accl|acce|acc)s?"
 _QUANTITIES = {
@@ -25,6 +25,7 @@ _QUANTITIES = {
 Free acceleration is Xsens's: without gravity, in the world's axes. Linear acceleration is in the sensor's
 axes; ROS means it with gravity, and phones without.
 """
+_ANY_QUANTITY = re.compile(rf"\b(?:{'|'.join(_QUANTITIES.values())})\b")
 _ABBREVIATIONS = {
     "acceleration": "a",
     "angular_velocity": "g|w|as",
@@ -61,6 +62,12 @@ class Meaning(NamedTuple):
     owner: str = ""
     """The heading's other words, which may name a sensor."""
     unit: str = ""
+
+
+def prefix_of(heading: str) -> str:
+    """The words before a heading's quantity: `shimmer 1` in `Shimmer_1_Accel_LN_X`."""
+    match = _ANY_QUANTITY.search(words := words_of(heading))
+    return words[: match.start()].strip() if match else ""
 
 
 def words_of(text: str) -> str:
@@ -107,8 +114,12 @@ def meaning_of(heading: str) -> Meaning | None:
     """None for a heading that is not understood."""
     if len(heading) > 100 or not any(map(str.isalpha, heading)):
         return None
-    unit = match[1] if (match := _IN_BRACKETS.search(heading)) else ""
-    words = words_of(_IN_BRACKETS.sub(" ", heading, count=1))
+    heading = re.sub(r"/\(([^()]*)\)", r"/\1", heading)  # m/(s^2)
+    brackets = _IN_BRACKETS.findall(heading)
+    unit = next(filter(is_unit, brackets[::-1]), brackets[-1]) if brackets else ""
+    words = words_of(_IN_BRACKETS.sub(lambda match: " " if match[1] == unit else match[0], heading))
+    if words == "x" and factor_of("time", unit):  # The axis of a plot.
+        return Meaning("time", unit=unit)
     if (label := words.replace(" ", "").removeprefix("field").removeprefix("header")) in LABELS:
         return Meaning("label", label)
     for quantity, pattern in _PATTERNS:
@@ -150,7 +161,9 @@ def _owner(words: str) -> str:
 
 def quantity_in(name: str) -> tuple[str | None, str]:
     """The quantity that a file's name such as `pelvis_gyro` tells of, and the name's other words."""
-    words = words_of(name)
+    words = words_of(
+        re.sub(r"[\d.]+ ?Hz", "", name, flags=re.IGNORECASE)
+    )  # Each signal may have its own rate.
     for quantity, pattern in _QUANTITIES.items():
         if match := re.search(rf"\b(?:{pattern})\b", words):
             return quantity, _owner(re.sub(rf"\b(?:{pattern})\b", "", match.string))

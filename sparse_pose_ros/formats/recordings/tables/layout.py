@@ -1,6 +1,7 @@
 """Which of a table's columns belong together, and whose they are."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,9 +10,16 @@ from typing import NamedTuple
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Table
 from sparse_pose_ros.formats.common.text import shown, unpacked_name
-from sparse_pose_ros.formats.recordings.tables.headings import LABELS, Meaning, meaning_of, quantity_in
+from sparse_pose_ros.formats.recordings.tables.headings import (
+    LABELS,
+    Meaning,
+    meaning_of,
+    prefix_of,
+    quantity_in,
+)
 from sparse_pose_ros.formats.recordings.tables.questions import question
 from sparse_pose_ros.formats.recordings.tables.units import factor_of, is_unit, needs_unit
+from sparse_pose_ros.formats.sensor_names import sensor_within
 
 IGNORE = "ignore"
 ORIENTATIONS = ("quaternion", "numbered_quaternion", "matrix", "euler")
@@ -28,6 +36,9 @@ _COMPONENTS: dict[str, Sequence[Sequence[str]]] = {
 }
 """The ways to name all components of a quantity that is no vector."""
 _VECTOR = ("xyz", "012", "123")
+_DERIVED = re.compile(r"\b(bias|offset|err(or)?|std|sd|sigma|var(iance)?|cov(ariance)?|noise)\b")
+_INERTIAL = {"acceleration", "angular_velocity"}
+_REPEATED = re.compile(r", again \d+$")
 _SHORT_NAMES = {"quaternion": "q", "acceleration": "a", "angular_velocity": "g", "magnetic_field": "m"}
 
 
@@ -38,16 +49,23 @@ class Column(NamedTuple):
     meaning: Meaning
 
 
+Quantities = dict[str, list[Column]]
+
+
 @dataclass
 class Part:
     """The signals that a table has of one sensor; or of all, if a column of labels says whose each row is."""
 
     table: Table
     owner: str
-    signals: dict[str, list[Column]] = field(default_factory=dict)
+    signals: Quantities = field(default_factory=dict)
     """By quantity, with components in their usual order."""
     doubts: list[InputError] = field(default_factory=list)
     """What to raise if the part is used. Columns of other things may be as odd as they like."""
+    prefix: str = ""
+    """The words with which its headings open."""
+    clock: str = ""
+    """The heading of its times, if they are not in the table's first such column."""
 
     def factors(self, quantity: str) -> list[float]:
         """What takes each of a signal's columns to SI. A minus before a heading reverses its sign."""
@@ -58,17 +76,18 @@ class Part:
 
 
 def renamed(table: Table, rename: dict[str, str]) -> Table:
-    """The table with the headings that the set-up gives it."""
+    """The table with the headings that the set-up gives it, and with a number for each repeated one of times."""
     wishes = {old.strip().casefold(): new for old, new in rename.items()}
     for new in wishes.values():
         if new.lower() != IGNORE and meaning_of(new) is None:
             raise InputError(
                 f"The set-up renames a column to {shown(new)}, which is not understood. {_LEGEND}"
             )
-    columns = (
-        wishes.get(str(index + 1)) or wishes.get(old.casefold(), old)
-        for index, old in enumerate(table.columns)
-    )
+    columns: list[str] = []
+    for number, old in enumerate(table.columns, start=1):
+        new = wishes.get(str(number)) or wishes.get(old.casefold(), old)
+        repeated = (meaning_of(new) or Meaning("")).quantity == "time" and new in columns
+        columns.append(f"{new}, again {number}" if repeated else new)
     return replace(table, columns=tuple(columns))
 
 
@@ -79,7 +98,7 @@ def columns_of(table: Table) -> list[Column]:
     return [
         Column(heading, meaning._replace(unit=meaning.unit or "".join(units[index : index + 1])))
         for index, heading in enumerate(table.columns)
-        if (meaning := meaning_of(heading))
+        if (meaning := meaning_of(_REPEATED.sub("", heading)))
     ]
 
 
@@ -90,13 +109,13 @@ def label_columns(table: Table) -> list[str]:
 
 
 def parts_of(table: Table) -> list[Part]:
-    """A part for each owner that has all components of a signal, or most."""
-    owners: dict[str, dict[str, list[Column]]] = defaultdict(lambda: defaultdict(list))
+    """A part for each owner that has all components of a signal, or most; or one for each of its clocks."""
+    owners: dict[str, Quantities] = defaultdict(lambda: defaultdict(list))
     for column in columns_of(table):
         if column.meaning.quantity not in ("time", "counter", "label", "unused"):
             owners[column.meaning.owner][column.meaning.quantity].append(column)
     parts = []
-    for owner, quantities in owners.items():
+    for owner, quantities in _by_sensor(owners).items():
         if bare := quantities.pop("axis", None):
             has_w = any(column.meaning.component == "w" for column in bare)
             quantity = "quaternion" if has_w else quantity_in(unpacked_name(table.path).stem)[0]
@@ -104,12 +123,49 @@ def parts_of(table: Table) -> list[Part]:
                 quantities.setdefault(str(quantity), bare)
         part = _part(table, owner, quantities)
         if part.signals or part.doubts:
-            parts.append(part)
+            parts += _by_clock(part)
     return parts
 
 
-def _part(table: Table, owner: str, quantities: dict[str, list[Column]]) -> Part:
-    part, incomplete = Part(table, owner), {}
+def _by_sensor(owners: dict[str, Quantities]) -> dict[str, Quantities]:
+    """Join the owners that are one sensor, as in `imu1_accel_wide_range_x` and `imu1_gyro_x`.
+
+    They name the same place, or else open with the same words and have the same numbers. They must complete
+    each other, and no two may be whole sensors. Of a signal that several have, the shortest name's counts.
+    """
+    alike: dict[object, list[str]] = defaultdict(list)
+    for owner, quantities in owners.items():
+        prefix = _prefix(quantities)
+        key = sensor_within(owner) or (prefix, *sorted(set(re.findall(r"\b\d+\b", owner))))
+        alike[key if prefix and not _DERIVED.search(owner) else ("alone", owner)].append(owner)
+    joined = {}
+    for names in alike.values():
+        names.sort(key=len)
+        together = dict(each for name in names[::-1] for each in owners[name].items())
+        whole = [name for name in names if len(owners[name].keys() & {*_INERTIAL, "quaternion"}) > 1]
+        if len(whole) < 2 and all(len(owners[name]) < len(together) for name in names):
+            joined[names[0]] = together
+        else:
+            joined |= {name: owners[name] for name in names}
+    return joined
+
+
+def _prefix(quantities: Quantities) -> str:
+    return next(filter(None, (prefix_of(columns[0].heading) for columns in quantities.values())), "")
+
+
+def _by_clock(part: Part) -> list[Part]:
+    """Where a table repeats its column of times, each signal goes by the nearest one to its left."""
+    parts: dict[str, Part] = {}
+    for quantity, columns in part.signals.items():
+        before = part.table.columns[: part.table.columns.index(columns[0].heading)]
+        clock = next((heading for heading in before[::-1] if _REPEATED.search(heading)), "")
+        parts.setdefault(clock, replace(part, signals={}, clock=clock)).signals[quantity] = columns
+    return list(parts.values()) or [part]
+
+
+def _part(table: Table, owner: str, quantities: Quantities) -> Part:
+    part, incomplete = Part(table, owner, prefix=_prefix(quantities)), {}
     for quantity, columns in quantities.items():
         given = {column.meaning.component: column for column in columns}
         ways = _COMPONENTS.get(quantity, _VECTOR)
@@ -123,7 +179,7 @@ def _part(table: Table, owner: str, quantities: dict[str, list[Column]]) -> Part
     forms = [form for form in ORIENTATIONS if form in part.signals]
     for form in forms[1:]:
         del part.signals[form]
-    can_orient = bool(forms) or {"acceleration", "angular_velocity"} <= part.signals.keys()
+    can_orient = bool(forms) or part.signals.keys() >= _INERTIAL
     spare = ORIENTATIONS if forms else ("euler",) if can_orient else ()
     part.doubts = [error for quantity, error in incomplete.items() if quantity not in spare]
     for quantity, columns in part.signals.items():

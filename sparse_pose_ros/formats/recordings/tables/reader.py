@@ -11,7 +11,7 @@ from sparse_pose_ros.formats.recordings.tables.files import Found, find_tables, 
 from sparse_pose_ros.formats.recordings.tables.labels import keypoints_of, label_column, read_by_label
 from sparse_pose_ros.formats.recordings.tables.layout import IGNORE, Part
 from sparse_pose_ros.formats.recordings.tables.streams import Clock, Stream, read_parts
-from sparse_pose_ros.formats.sensor_names import canonical_sensor
+from sparse_pose_ros.formats.sensor_names import canonical_sensor, sensor_within
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SITES
@@ -81,16 +81,16 @@ def _by_device(path: Path, tables: Sequence[Found], setup: Setup) -> Recording:
         spare += _spare(found, parts, clocks)
     if len(names := sorted({dialect.name for dialect in dialects})) > 1:
         raise InputError(f"{path} mixes {' and '.join(names)} files, which have no clock in common.")
-    tracks = dialects[0].tracks(path, streams, setup)
-    for sensor, track in tracks.items():
+    recording = dialects[0].recording(path, streams, setup)
+    for sensor, track in recording.tracks.items():
         if track.orientation is None and track.acceleration is None:
             raise InputError(f"{path} has neither orientation nor acceleration of {sensor}.")
     if len({each[0].table.path for each in streams.values()}) > 1 or dialects[0].precedence:
-        dialects[0].synchronise(path, tracks)
+        dialects[0].synchronise(path, recording.tracks)
     note_passed_over(path, "columns", spare)
     if not _has_ids(setup):
         note_passed_over(path, "files, which do not say where on the body they were,", unplaced)
-    return Recording(tracks)
+    return recording
 
 
 def _timed(found: Found, parts: Sequence[Part], clocks: Sequence[Clock], setup: Setup) -> list[Stream]:
@@ -107,11 +107,13 @@ def _timed(found: Found, parts: Sequence[Part], clocks: Sequence[Clock], setup: 
 
 def _device(found: Found, part: Part, root: Path) -> Device:
     """The file's own, for the columns that name no owner or the only one; or else the owner."""
-    owners = [each.owner for each in found.parts]
+    owners = {each.owner for each in found.parts}
     named = [owner for owner in owners if canonical_sensor(owner)]
     if not part.owner:
         return found.dialect.device(part, root)
     ids = (part.owner.replace(" ", ""), *(word for word in part.owner.split() if any(map(str.isdigit, word))))
+    if part.prefix not in ("", part.owner) and not sensor_within(part.prefix):
+        ids += (part.prefix,)
     if len(owners) == 1 and not named:
         file = found.dialect.device(part, root)
         return Device(file.label, file.ids + ids, (*file.names, part.owner))

@@ -62,16 +62,18 @@ def _midnight(day: str) -> float:
         raise InputError(f"there is no day {day}.") from None
 
 
-def clock_columns(table: Table, owner: str, owners: Sequence[str]) -> dict[str, Column]:
+def clock_columns(table: Table, owner: str, owners: Sequence[str], only: str) -> dict[str, Column]:
     """An owner's `date`, `time` (perhaps with `nanoseconds`) or `counter`, going by the first rows.
 
-    `owners` are all that have signals in the table; the clocks of the others are not taken.
+    `owners` are all that have signals in the table; the clocks of the others are not taken. `only` may name
+    the heading to take.
     """
     clocks = [
         column
         for column in columns_of(table)
         if column.meaning.quantity in ("time", "counter")
         and column.meaning.owner not in set(owners) - {owner, ""}
+        and only in ("", column.heading)
     ]
     clocks.sort(key=lambda column: _rank(column, owner))
     cells = {column: table.first_cells(column.heading) for column in clocks}

@@ -25,7 +25,9 @@ _SPELLINGS = {
         math.pi / 180_000: "mdps",
     },
     "euler": {1.0: "rad rads radian radians", math.pi / 180: "deg ? degs degree degrees"},
-    "magnetic_field": {1.0: "t mt ut ?t nt tesla microtesla g mg gauss mgauss au"},  # Its unit is of no use.
+    "magnetic_field": {
+        1.0: "t mt ut ?t nt tesla utesla microtesla g mg gauss mgauss au"
+    },  # Its unit is of no use.
 }
 _FACTORS = {
     quantity: {spelling: factor for factor, spellings in factors.items() for spelling in spellings.split()}
