@@ -15,6 +15,7 @@ from sparse_pose_ros.formats.poses.files import check_poses_path, write_poses
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
 from sparse_pose_ros.sensing.recorded import prepare
+from sparse_pose_ros.sources.simulation.sets import sensors_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a plugin, module:Class or a model file",
     )
     add("--config", type=Path, metavar="YAML", help="the set-up: which sensor is where, units, height")
+    add("--sensors", metavar="NAMES", help="use only these, with commas between (default: all)")
     add(
         "--calibration-pose",
         choices=("auto", "t", "n", "none"),
@@ -77,8 +79,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.calibration_time is not None and (saved or settings.pose == "none"):
         instead = f"the saved {arguments.calibration}" if saved else "the calibration pose `none`"
         raise InputError(f"--calibration-time asks for a new calibration, which cannot go with {instead}.")
+    sensors = sensors_named(arguments.sensors, estimator.needs)
     prepared = prepare(
-        read_recording(arguments.recording, setup),
+        read_recording(arguments.recording, setup).only(sensors, arguments.recording),
         estimator.needs,
         setup,
         saved,

@@ -8,7 +8,7 @@ from typing import get_args, get_type_hints
 
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.cli.evaluate_real import print_details, score_data_set, score_recordings
-from sparse_pose_ros.errors import InputError, require, unknown_name
+from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
 from sparse_pose_ros.estimators.stream.plugin import Stream
@@ -21,7 +21,7 @@ from sparse_pose_ros.evaluation.real.data_sets import PAPERS, SPLITS, find_data_
 from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, with_sensors
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
-from sparse_pose_ros.sources.simulation.sets import sensor_set
+from sparse_pose_ros.sources.simulation.sets import sensors_named
 
 _COLUMNS = {
     "sip": "SIP °",
@@ -96,7 +96,9 @@ def run(arguments: argparse.Namespace) -> None:
     _check(arguments)
     estimator = load_estimator(arguments.estimator)
     if arguments.sensors:
-        arguments.sensors = _sensor_set(arguments.sensors, estimator)
+        arguments.sensors = (
+            sensors_named(",".join(arguments.sensors), estimator.needs) or estimator.needs.usable
+        )
     paper = arguments.paper or paper_of(getattr(estimator, "name", ""))
     for path, score in ((arguments.recording, score_recordings), (arguments.data, _score_motion)):
         if path and (data_set := find_data_set(path, paper)):
@@ -118,17 +120,6 @@ def _check(arguments: argparse.Namespace) -> None:
         require("matplotlib", "plot")
         if not arguments.plot.is_dir():
             raise InputError(f"--plot takes a folder that exists, not {arguments.plot}.")
-
-
-def _sensor_set(words: list[str], estimator: Estimator) -> tuple[str, ...]:
-    """The sensors named, or `all` that the estimator can use, if it can work with them."""
-    if words == ["all"]:
-        return estimator.needs.usable
-    sensors = sensor_set(" ".join(words), estimator.needs)
-    for name in sensors:
-        if name not in estimator.needs.usable:
-            raise unknown_name("sensor of this estimator", name, estimator.needs.usable)
-    return sensors
 
 
 def _score_motion(estimator: Estimator, arguments: argparse.Namespace) -> None:

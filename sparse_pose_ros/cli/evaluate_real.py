@@ -14,13 +14,14 @@ from sparse_pose_ros.evaluation.measures import Errors
 from sparse_pose_ros.evaluation.plots import plot_calibration, plot_errors
 from sparse_pose_ros.evaluation.real.captures import pair_capture
 from sparse_pose_ros.evaluation.real.data_sets import DataSet
-from sparse_pose_ros.evaluation.real.files import PairFiles, only_sensors, pairs_under, read_pair
+from sparse_pose_ros.evaluation.real.files import PairFiles, pairs_under, read_pair
 from sparse_pose_ros.evaluation.real.pairing import Pair
 from sparse_pose_ros.evaluation.reference_sensors import REFERENCES, direction_errors
 from sparse_pose_ros.formats.motion import read_reference
 from sparse_pose_ros.formats.mvnx_motion import mvnx_contents
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
+from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
 
 _log = logging.getLogger(__name__)
@@ -50,13 +51,20 @@ def score_data_set(
     names = data_set.takes(split)
     print(f"{data_set.name}, split '{split}' as for --paper {data_set.paper}")
 
+    sensors = _chosen(estimator, arguments) if arguments.sensors else estimator.needs.sensors
+
     def pairs() -> Iterator[tuple[str, Pair]]:
         for name in names:
             capture = data_set.read(name, arguments.smpl)
-            capture.tracks = only_sensors(name, capture.tracks, arguments.sensors or estimator.needs.sensors)
+            capture.tracks = Recording(capture.tracks).only(sensors, name).tracks
             yield name, pair_capture(name, capture, estimator.needs, data_set.calibration)
 
     _report(estimator, pairs(), arguments, data_set.paper)
+
+
+def _chosen(estimator: Estimator, arguments: argparse.Namespace) -> tuple[str, ...] | None:
+    """Of real sensors, `all` means those that there are."""
+    return None if arguments.sensors == estimator.needs.usable else arguments.sensors
 
 
 def _pair_files(recording: Path, reference: Path | None) -> dict[str, PairFiles]:
@@ -83,7 +91,7 @@ def _read_pairs(
             read_reference(files.reference, arguments.smpl),
             estimator.needs,
             _setup(files.recording, arguments),
-            sensors=arguments.sensors,
+            sensors=_chosen(estimator, arguments),
             offset=arguments.offset,
             by_pose=arguments.calibration_pose is not None,
         )
@@ -144,8 +152,13 @@ def print_details(
 
 def _against_further_sensors(estimator: Estimator, arguments: argparse.Namespace) -> None:
     setup = _setup(arguments.recording, arguments)
-    errors = direction_errors(estimator, read_recording(arguments.recording, setup), setup)
-    parts = ", ".join(
-        f"{name} {error:.1f}°" for name, error in zip(REFERENCES, errors.mean(axis=0), strict=True)
+    recording = read_recording(arguments.recording, setup)
+    given = (
+        recording.only(_chosen(estimator, arguments), arguments.recording).tracks
+        if arguments.sensors
+        else None
     )
+    errors = direction_errors(estimator, recording, setup, given)
+    names = [name for name in REFERENCES if name in recording.tracks]
+    parts = ", ".join(f"{name} {error:.1f}°" for name, error in zip(names, errors.mean(axis=0), strict=True))
     print(f"direction error on the recording: {errors.mean():.1f}° ({parts})")

@@ -1,6 +1,7 @@
 """Measures an estimator on a real recording, against sensors on upper arms and thighs that it is not given."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,36 +13,64 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.measures import SIP_JOINTS, direction_error
-from sparse_pose_ros.sensing.frame import Frames, Needs
+from sparse_pose_ros.sensing.frame import ANY_SET, Frames
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.sensing.sites import ROOT_SENSOR, SITES, root_of
 
 UPPER_ARMS = ("left_upper_arm", "right_upper_arm")
 REFERENCES = (*UPPER_ARMS, "left_thigh", "right_thigh")
 SKIPPED = 5.0
-"""Seconds at the start, where the wearer stands in the calibration pose, that are not measured."""
+"""Seconds at the start, where the wearer stands in the calibration pose, that are not measured; at most half."""
 RAISED = 17.0
 """Degrees from hanging beyond which an upper arm is at work."""
+_log = logging.getLogger(__name__)
 
 
-def direction_errors(estimator: Estimator, recording: Recording, setup: Setup) -> Array:
-    """(N, 4) degrees, in the order of REFERENCES. The estimator gets its usual sensors and no others."""
-    prepared = prepare(recording, replace(estimator.needs, optional=()), setup)
+def direction_errors(
+    estimator: Estimator, recording: Recording, setup: Setup, sensors: Collection[str] | None = None
+) -> Array:
+    """(N, R) degrees against those of the REFERENCES that the recording has.
+
+    The estimator gets these `sensors`. By default it gets its usual ones or, lacking one, all but the references.
+    """
+    references = [name for name in REFERENCES if name in recording.tracks]
+    if not references:
+        raise InputError(
+            "There is nothing to compare with. Give a --reference, or record upper arms or thighs too."
+        )
+    if sensors is None:
+        usual = estimator.needs.sensors
+        sensors = (
+            usual if recording.tracks.keys() >= set(usual) else recording.tracks.keys() - set(references)
+        )
+    if shared := [name for name in references if name in sensors]:
+        _log.warning("The estimator is given %s too, which flatters it.", ", ".join(shared))
+    given = replace(recording, tracks={name: recording.tracks[name] for name in sensors})
+    prepared = prepare(given, estimator.needs, setup, mend_settings=True)
     poses = estimate_poses(estimator, prepared.frames, start=prepared.start)
-    needs = Needs(SIX_SENSORS + REFERENCES, ("orientation",), rate=estimator.needs.rate)
-    return limb_errors(poses, prepare(recording, needs, setup).frames, needs.sensors)
+    needs = replace(ANY_SET, rate=estimator.needs.rate)
+    tracks = {
+        name: track
+        for name, track in recording.tracks.items()
+        if name in (*sensors, *references, ROOT_SENSOR)
+    }
+    frames = prepare(replace(recording, tracks=tracks), needs, setup, mend_settings=True).frames
+    return limb_errors(poses, frames, frames.sensors or ())
 
 
 def limb_errors(poses: Poses, reference: Frames, sensors: Sequence[str]) -> Array:
-    """(N, 4) degrees against the REFERENCES among the `sensors` of these frames, in the pelvis's frame."""
+    """(N, R) degrees against the REFERENCES among the `sensors` of these frames, in the root's frame."""
     index = _frames_at(poses, reference)
-    measured = (poses.time >= reference.time[0] + SKIPPED) & reference.valid[index].all(axis=1)
+    skipped = min(SKIPPED, (reference.time[-1] - reference.time[0]) / 2)
+    measured = (poses.time >= reference.time[0] + skipped) & reference.valid[index].all(axis=1)
     if not measured.any():
-        raise InputError(f"The recording has nothing to measure after its first {SKIPPED:.0f} s.")
-    true = reference.orientation[index][:, [sensors.index(sensor) for sensor in REFERENCES]]
-    return direction_error(_limbs(poses), true)[measured]
+        raise InputError(f"The recording has nothing to measure after its first {skipped:.0f} s.")
+    true = reference.orientation[index][
+        :, [sensors.index(name) if name in sensors else 0 for name in REFERENCES]
+    ]
+    return direction_error(_limbs(poses, root_of(sensors)), true)[measured][:, np.isin(REFERENCES, sensors)]
 
 
 def arm_work_errors(poses: Poses, reference: Frames, sensors: Sequence[str]) -> Array:
@@ -78,5 +107,6 @@ def _frames_at(poses: Poses, frames: Frames) -> Array:
     return np.searchsorted(frames.time, poses.time - 1e-4).clip(max=len(frames) - 1)
 
 
-def _limbs(poses: Poses) -> Array:
-    return global_from_local(all_joints(poses.rotations))[:, SIP_JOINTS]
+def _limbs(poses: Poses, root: str = ROOT_SENSOR) -> Array:
+    bones = global_from_local(all_joints(poses.rotations))
+    return inverse(bones[:, [SITES[root].joint]]) @ bones[:, SIP_JOINTS]

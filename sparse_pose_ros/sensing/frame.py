@@ -3,14 +3,16 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.rotations import Array, inverse, rotate
 from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.sensing.samples import GRAVITY
 from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES, SIX_SENSORS
 
-SIGNALS = ("orientation", "acceleration", "angular_velocity", "keypoints")
+SIGNALS = ("orientation", "acceleration", "angular_velocity", "keypoints", "bone_axes")
 FEWEST_SENSORS = 3
 """In a set that an estimator with optional sensors is given, unless its usual set is smaller."""
 
@@ -22,7 +24,8 @@ class Needs:
     sensors: tuple[str, ...] = SIX_SENSORS
     """The usual set. Each is required unless it is also `optional`."""
     signals: tuple[str, ...] = ("orientation", "acceleration")
-    """Some of SIGNALS. Without `orientation` there is no calibration, and frames hold raw readings."""
+    """Some of SIGNALS. Without `orientation` frames hold raw readings: in the sensors' own axes or, with
+    `bone_axes`, in those of their bones, which takes a calibration."""
     rate: float = 60.0
     """Frames per second."""
     look_ahead: int = 0
@@ -48,6 +51,18 @@ class Needs:
     def calibrated(self) -> bool:
         """Whether frames are calibrated and root-normalised."""
         return "orientation" in self.signals
+
+    @property
+    def sensed(self) -> "Needs":
+        """What the sensors must give, from which `as_raw` makes these needs' frames if they ask for `bone_axes`."""
+        if "bone_axes" not in self.signals or self.calibrated:
+            return self
+        return replace(self, signals=("orientation", *self.signals))
+
+    @property
+    def in_sensor_axes(self) -> "Needs":
+        """The same needs without `bone_axes`."""
+        return replace(self, signals=tuple(each for each in self.signals if each != "bone_axes"))
 
     @cached_property
     def required(self) -> tuple[str, ...]:
@@ -98,7 +113,7 @@ class Frame:
 
     Every number but an unseen keypoint is finite. A sensor that is not `valid` has the identity for its
     orientation and zero for its vectors. In uncalibrated frames both rotations are the identity, and
-    both vectors are raw: in the sensor's own axes, with gravity.
+    both vectors are raw: in the sensor's own axes or its bone's, with gravity.
     """
 
     time: float
@@ -161,11 +176,25 @@ class Frames:
         )
 
 
+AnyFrames = TypeVar("AnyFrames", Frame, Frames)
+
+
 def normalise_to_root(
     world_from_root: Array, world_from_bone: Array, acceleration: Array
 ) -> tuple[Array, Array]:
     """Orientations (..., S, 3, 3) and world accelerations (..., S, 3) in the axes of the root (..., 3, 3)."""
     return inverse(world_from_root)[..., None, :, :] @ world_from_bone, acceleration @ world_from_root
+
+
+def as_raw(frames: AnyFrames) -> AnyFrames:
+    """From calibrated frames, the raw readings of sensors that lie along their bones' axes."""
+    force = frames.acceleration + GRAVITY * frames.world_from_root[..., None, 2, :]
+    return replace(
+        frames,
+        world_from_root=np.broadcast_to(np.eye(3), frames.world_from_root.shape).copy(),
+        orientation=np.broadcast_to(np.eye(3), frames.orientation.shape).copy(),
+        acceleration=rotate(inverse(frames.orientation), force) * frames.valid[..., None],
+    )
 
 
 def joined_frames(parts: Sequence[Frames]) -> Frames:

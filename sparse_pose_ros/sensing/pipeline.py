@@ -6,7 +6,7 @@ from dataclasses import replace
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.live import CalibrationKeeper
 from sparse_pose_ros.sensing.diagnosis.verdict import refusal
-from sparse_pose_ros.sensing.frame import Frame, Needs
+from sparse_pose_ros.sensing.frame import Frame, Needs, as_raw
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.stages.alignment import Aligned, Aligner
@@ -23,9 +23,10 @@ class SensorPipeline:
     """Times called `arrival` and `now` are seconds on the receiver's clock."""
 
     def __init__(self, needs: Needs, setup: Setup) -> None:
-        self.needs, self.setup = needs, setup
+        self.needs, self.setup = needs.sensed, setup
+        self._as_raw = self.needs != needs
         self.keeper = CalibrationKeeper(
-            needs,
+            self.needs,
             setup.calibration,
             self._check_conventions,
             lambda sensor: self.channels[sensor].heard_since,
@@ -39,7 +40,7 @@ class SensorPipeline:
         self._ticked = False  # Since the last review.
         self._framer: Framer | None = None
         self._framed_at = -1  # The keeper's `changes` when the framer was made.
-        self._begin(needs)
+        self._begin(self.needs)
 
     @property
     def epoch(self) -> int:
@@ -74,9 +75,9 @@ class SensorPipeline:
 
     def configure(self, needs: Needs) -> None:
         """Serve another estimator. Frames flow on unbroken if it can use the same ones."""
-        if _kind_of_frames(needs) != _kind_of_frames(self.needs):
-            self._begin(needs)
-        self.needs = needs
+        if _kind_of_frames(needs.sensed) != _kind_of_frames(self.needs):
+            self._begin(needs.sensed)
+        self.needs, self._as_raw = needs.sensed, needs.sensed != needs
 
     def review(self, now: float) -> None:
         """Call after the frames have been passed on. It does one short slice of checking for each tick."""
@@ -99,7 +100,7 @@ class SensorPipeline:
             if self.epoch != epoch:
                 frames.clear()  # They belong to the epoch that has just ended.
             if self.keeper.ready and len(framed := self._current_framer().frames(tick)):
-                frames.append(framed[0])
+                frames.append(as_raw(framed[0]) if self._as_raw else framed[0])
                 frames[-1].doubted = bool(self.keeper.doubt)
         return frames
 

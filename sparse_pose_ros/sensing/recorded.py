@@ -2,17 +2,18 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.recording import Outcome, calibrate_from_pose, check_given
-from sparse_pose_ros.sensing.calibration.solve import Calibration, fitted_to_bones, on_the_bones
+from sparse_pose_ros.sensing.calibration.solve import Calibration, NoPoseError, fitted_to_bones, on_the_bones
 from sparse_pose_ros.sensing.diagnosis import calibration_words as words
-from sparse_pose_ros.sensing.diagnosis.checks import examine
+from sparse_pose_ros.sensing.diagnosis.checks import examine, judge_gyro_units
 from sparse_pose_ros.sensing.diagnosis.clock_offsets import judge_clocks
 from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, can_be_mended, fitted, refusal
-from sparse_pose_ros.sensing.frame import Frames, Needs, joined_frames
+from sparse_pose_ros.sensing.frame import Frames, Needs, as_raw, joined_frames
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.stages.alignment import Aligned
@@ -20,6 +21,7 @@ from sparse_pose_ros.sensing.stages.conventions import as_meant
 from sparse_pose_ros.sensing.stages.framing import Framer
 from sparse_pose_ros.sensing.stages.whole_tracks import Warn, align_recording
 
+KEYPOINTS_ALONE = "For keypoints alone, use --estimator videonet."
 _CHUNK = 4096
 _CLEARLY_BETTER = 3.0
 _log = logging.getLogger(__name__)
@@ -62,6 +64,23 @@ def prepare(
     held, in seconds from the recording's start. Data that contradicts its settings is refused or,
     with `mend_settings`, is read with the settings that fit it.
     """
+    if needs.sensed != needs:
+        again = partial(
+            prepare,
+            recording,
+            setup=setup,
+            calibration=calibration,
+            skip_bad=skip_bad,
+            calibration_time=calibration_time,
+            mend_settings=mend_settings,
+            warn=warn,
+        )
+        try:
+            prepared = again(needs.sensed)
+        except NoPoseError as error:
+            warn(f"The sensors' axes are taken for their bones'. {error}")
+            return again(needs.in_sensor_axes)
+        return replace(prepared, frames=as_raw(prepared.frames))
     calibration = calibration if needs.calibrated else None
     sensors = _sensors_to_use(recording, needs, calibration, warn)
     recording = replace(recording, tracks={name: recording.tracks[name] for name in sensors})
@@ -97,6 +116,7 @@ def examine_recording(recording: Recording, needs: Needs, setup: Setup) -> dict[
     tracks = _as_meant(recording, setup)
     verdicts = {name: examine(track, setup.sensor(name)) for name, track in tracks.items()}
     judge_clocks(tracks, verdicts)
+    judge_gyro_units(verdicts)
     if not any(verdict.rival for verdict in verdicts.values()) or not can_be_mended(verdicts):
         return verdicts
     readings = [
@@ -124,6 +144,8 @@ def _sensors_to_use(
 ) -> tuple[str, ...]:
     if "keypoints" in needs.signals and not recording.keypoints:
         raise InputError("This estimator needs keypoints, and the recording has none.")
+    if needs.sensors and recording.keypoints and not recording.tracks:
+        raise InputError(f"The recording has no sensor. {KEYPOINTS_ALONE}")
     try:
         sensors = needs.choose(recording.tracks)
     except InputError as error:

@@ -1,12 +1,13 @@
 """Raw readings, with the meanings and units of REP-145."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.errors import InputError
 
 GRAVITY = 9.80665
 SIGNAL_SIZES = {"orientation": 4, "acceleration": 3, "angular_velocity": 3, "magnetic_field": 3}
@@ -67,6 +68,12 @@ class Recording:
     keypoints: list[Keypoints] = field(default_factory=list)
     bones: dict[str, Track] = field(default_factory=dict)
     """Where the file itself says that each sensor's bone was, as an MVNX does: world_from_bone in SMPL's axes."""
+
+    def only(self, sensors: Collection[str] | None, name: object) -> "Recording":
+        """With just these sensors, which must all be there; for None, with all. `name` is for the error."""
+        if missing := [sensor for sensor in sensors or () if sensor not in self.tracks]:
+            raise InputError(f"{name} has no sensor {', '.join(missing)}; it has {', '.join(self.tracks)}.")
+        return replace(self, tracks={each: self.tracks[each] for each in sensors}) if sensors else self
 
 
 def track_of(samples: Sequence[Sample]) -> Track:

@@ -27,6 +27,14 @@ def test_estimate_writes_a_pose_for_every_frame(recording, tmp_path):
     assert degrees_apart(read_poses(tmp_path / "out.npz").rotations, poses_of(demo(5)).rotations).max() < 0.1
 
 
+def test_estimate_uses_only_the_sensors_named(recording, tmp_path, capsys):
+    words = ["estimate", recording, "--out", tmp_path / "out.npz", "--sensors"]
+    assert run(*words, "pelvis,left_forearm,right_forearm") == 0
+    assert np.flatnonzero(read_poses(tmp_path / "out.npz").sensing[-1]).tolist() == [0, 18, 19]
+    assert run(*words, "pelvis,head,sternum") == 1
+    assert "has no sensor sternum" in capsys.readouterr().err
+
+
 def test_estimate_saves_a_calibration_and_uses_it_next_time(recording, tmp_path):
     options = ["--out", tmp_path / "out.npz", "--calibration", tmp_path / "saved.yaml"]
     assert run("estimate", recording, *options) == 0

@@ -56,6 +56,27 @@ def test_stamps_the_movement_and_a_given_offset_pair_alike(folder, evaluate):
     assert measure(stamped)[0] == pytest.approx(compare(dip.slide(ideal.frames), ideal).sip.mean(), abs=2)
 
 
+@pytest.mark.parametrize("root", ["pelvis", "sternum"])
+def test_any_set_is_scored_against_the_further_sensors_that_there_are(evaluate, tmp_path, root):
+    sensors = (root, "left_forearm", "right_forearm", "left_upper_arm")
+    write_recording(tmp_path / "take.csv", simulate(with_calibration(routine_part(4, 8)), sensors))
+    without, given = (
+        float(
+            re.search(
+                r"\(left_upper_arm (\S+)°\)",
+                evaluate("--recording", tmp_path / "take.csv", *more, estimator="stream"),
+            )[1]
+        )
+        for more in ([], ["--sensors", "all"])
+    )
+    assert given < 5 and given < without < 25
+
+
+def test_all_sensors_are_those_that_the_recording_has(folder, evaluate):
+    words = "--recording", folder / "take.csv", "--reference", folder / "stamped.npz", "--sensors", "all"
+    assert "of 6 sensors" in evaluate(*words, estimator="stream")
+
+
 def test_stamps_of_another_clock_are_not_used_or_are_doubted(folder, evaluate, tmp_path, caplog):
     arrays = dict(np.load(folder / "stamped.npz"))
     for name, shift in (("far", 1e6), ("near", -0.5)):

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.papers import routine_part, take_for
+from support.takes import WHOLE_SUIT
 
 from sparse_pose_ros.body.rotations import about_axis, angle_between, inverse
 from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, JOINTS
@@ -10,6 +11,9 @@ from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.measures import compare
 from sparse_pose_ros.evaluation.paper_conditions import paper_takes
+from sparse_pose_ros.evaluation.reference_sensors import direction_errors
+from sparse_pose_ros.formats.recordings.reader import read_recording
+from sparse_pose_ros.sensing.settings import Setup
 
 with_camera = pytest.mark.parametrize("name", ["videonet", "fusionnet"])
 
@@ -68,3 +72,8 @@ def test_without_a_camera_the_heading_follows_the_gyroscope():
     true, root = take.world_from_bone[:, 0], estimator.run(take.frames).world_from_root
     assert np.degrees(angle_between(true, true[0])).max() > 90
     assert np.degrees(angle_between(inverse(root[0]) @ root, inverse(true[0]) @ true)).max() < 15
+
+
+def test_imunet_on_the_real_walk(data):
+    recording = read_recording(data / "imu" / "walk_17_sensors", WHOLE_SUIT)
+    assert direction_errors(load_estimator("imunet"), recording, Setup()).mean() < 15

@@ -19,7 +19,7 @@ from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.diagnosis.live_health import overall_health
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
-from sparse_pose_ros.sensing.recorded import prepare
+from sparse_pose_ros.sensing.recorded import frames_of, prepare
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
@@ -186,3 +186,14 @@ def test_raw_frames_need_no_calibration():
     np.testing.assert_allclose(
         [f.keypoints for f in frames], prepare(recording, needs, Setup()).frames.keypoints, atol=1e-5
     )
+
+
+def test_raw_readings_come_in_the_bones_axes_if_they_are_asked_for():
+    needs = Needs(signals=("acceleration", "angular_velocity", "bone_axes"))
+    aligned = frames_of(demo(6, mounting="aligned", noise=False), needs.in_sensor_axes, Setup())
+    worn, pipeline = demo(6, noise=False), SensorPipeline(needs, Setup())
+    found = frames_of(worn, needs, Setup())
+    live = [frame for sample in samples_of(worn) for frame in pipeline.push(sample, sample.time)]
+    for name in ("acceleration", "angular_velocity", "orientation", "world_from_root"):
+        np.testing.assert_allclose(getattr(found, name), getattr(aligned, name), atol=0.1)
+        np.testing.assert_allclose(getattr(live[-1], name), getattr(found[-1], name), atol=1e-3)

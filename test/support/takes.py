@@ -14,12 +14,17 @@ from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.samples import Recording, Sample
-from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import simulate
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 WALK_SETUP = EXAMPLES / "walk_17_sensors.yaml"
+_ID_ENDS = "2d 29 2a 27 30 33 2e 26 34 2c 2b 28 23 31 24 25 2f"
+WHOLE_SUIT = Setup(
+    sensors={name: SensorSettings(end) for name, end in zip(SITES, _ID_ENDS.split(), strict=True)}
+)
 
 
 @cache

@@ -21,7 +21,7 @@ from sparse_pose_ros.estimators.papers.features import (
 from sparse_pose_ros.estimators.papers.windowed import Estimate, Windowed
 from sparse_pose_ros.sensing.frame import Frame, Frames, Needs
 
-_RAW = ("angular_velocity", "acceleration")
+_RAW = ("angular_velocity", "acceleration", "bone_axes")
 _BONES = bone_offsets(rest_joints())[1:]
 USUAL_LENGTHS = np.linalg.norm(_BONES, axis=1)
 _SHORTEST_BONE = 0.01  # m
@@ -94,7 +94,7 @@ def _level_from_root(up: Array) -> Array:
 
 
 class ImuNet(_Shin):
-    """Angular rate and acceleration of 13 roughly placed sensors, with no calibration."""
+    """Angular rate and acceleration of 13 sensors, roughly in their bones' axes."""
 
     name = "imunet"
     needs = Needs(THIRTEEN_SENSORS, _RAW)

@@ -33,6 +33,7 @@ def pair_capture(name: str, capture: Capture, needs: Needs, account: str) -> Pai
     assert reference.stamps is not None
     start = float(reference.stamps[0])
     if not needs.calibrated:
+        needs = needs.in_sensor_axes  # A capture's sensors are on their bones already.
         tracks = {sensor: _with_gyroscope(track) for sensor, track in tracks.items()}
     recording = Recording(tracks)
     if "keypoints" in needs.signals:

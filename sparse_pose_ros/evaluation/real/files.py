@@ -1,7 +1,7 @@
 """Recordings and their references as files: finding those that belong together, and reading them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from sparse_pose_ros.errors import InputError
@@ -12,7 +12,6 @@ from sparse_pose_ros.formats.mvnx_motion import mvnx_contents
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import prepare
-from sparse_pose_ros.sensing.samples import Track
 from sparse_pose_ros.sensing.settings import Setup
 
 _MOTION_SUFFIXES = (".npz", ".bvh")
@@ -79,8 +78,7 @@ def read_pair(
     reference is calibrated by that reference or, `by_pose`, like any other recording.
     """
     name, own = str(files.recording), files.recording.resolve() == files.reference.resolve()
-    recording = read_recording(files.recording, setup)
-    recording = replace(recording, tracks=only_sensors(name, recording.tracks, sensors))
+    recording = read_recording(files.recording, setup).only(sensors, name)
     if own and offset is not None:
         raise InputError(f"{name} is its own reference, so there is no offset to give.")
     if own and not by_pose:
@@ -97,12 +95,3 @@ def read_pair(
     else:
         timing = Timing(float(prepared.frames.time[0]) + offset, f"offset {offset:+.3f} s, as given")
     return pair_up(name, prepared, needs, reference, timing)
-
-
-def only_sensors(name: str, tracks: dict[str, Track], sensors: Collection[str] | None) -> dict[str, Track]:
-    """The tracks of these sensors, which must all be there; for None, all tracks."""
-    if sensors is None:
-        return tracks
-    if missing := [sensor for sensor in sensors if sensor not in tracks]:
-        raise InputError(f"{name} has no sensor {', '.join(missing)}; it has {', '.join(tracks)}.")
-    return {sensor: track for sensor, track in tracks.items() if sensor in sensors}

@@ -88,7 +88,7 @@ def calibrate_from_pose(
         and settings.pose == "auto"
         and movement.between(-np.inf, start.time).is_telling()
     ):
-        raise InputError(f"The wearer pauses {span}, but in neither a T- nor an N-pose. {words.WAYS_ON}")
+        raise NoPoseError(f"The wearer pauses {span}, but in neither a T- nor an N-pose. {words.WAYS_ON}")
     origin = f"Calibrated from the {start.pose.upper()}-pose, {span} into the recording."
     outcome = Outcome(case.calibration(conclusion.chosen), start.time, origin)
     if corrections := words.corrections(conclusion.chosen, case):
@@ -143,7 +143,7 @@ def first_case(aligned: Aligned, procedure: Procedure, own_headings: bool, at: f
                 passed_over = str(error)
                 procedure.interrupt()
     near = "" if at is None else f"Around {at:g} s: "
-    raise InputError(f"{near}{passed_over or procedure.failure} {WAYS_ON}")
+    raise NoPoseError(f"{near}{passed_over or procedure.failure} {WAYS_ON}")
 
 
 def _spans(time: Array, at: float | None) -> list[tuple[float, float]]:

@@ -1,5 +1,6 @@
 """Whether a sensor's data means what its settings say, judged by physics, and the settings that would fit."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
@@ -12,7 +13,7 @@ from sparse_pose_ros.sensing.diagnosis.accelerometer import judge_unit, saturate
 from sparse_pose_ros.sensing.diagnosis.verdict import Verdict
 from sparse_pose_ros.sensing.samples import Track
 from sparse_pose_ros.sensing.settings import SensorSettings
-from sparse_pose_ros.sensing.stages.conventions import standard_orientation
+from sparse_pose_ros.sensing.stages.conventions import standard_orientation, standardise
 from sparse_pose_ros.sensing.stages.readings import unusable_quaternions, unusable_vectors
 from sparse_pose_ros.sensing.synthesis import small_turn
 
@@ -21,6 +22,9 @@ _TILT_LIMIT = 20.0  # Degrees.
 _GYRO_LIMIT = 50.0  # Degrees.
 _TURNING = 0.5  # rad/s
 _STEP = 0.04  # Seconds over which gyro and orientation are compared; real stamps jitter too much for less.
+_CONVERTED_TWICE = "rad/s, under a heading that says deg/s"
+_UNDO_DEGREES: dict[str, Any] = {"counts_per_deg_s": 0.0003046}  # (π / 180)²
+_TILT_SECONDS, _LEAST_TILT = 0.25, np.radians(4)
 _CAUSES: dict[str, dict[Any, str]] = {
     "quaternion_order": {
         "xyzw": "the quaternion's order is x, y, z, w",
@@ -113,8 +117,9 @@ def _judge_sticking(verdict: Verdict, track: Track, period: float) -> Array:
 
 
 def _judge_lone_gyro(verdict: Verdict, track: Track) -> None:
-    """Without an orientation to compare it with, only its size tells."""
+    """Without an orientation to compare it with, only its size and the accelerometer tell."""
     rates = track.angular_velocity
+    verdict.is_raw, verdict.gyro_gain = rates is not None, _gyro_gain(track, verdict.given)
     if rates is None or verdict.given.counts_per_deg_s or not len(rates := rates[~unusable_vectors(rates)]):
         return
     fastest = np.percentile(np.linalg.norm(rates, axis=1), 95)
@@ -126,6 +131,51 @@ def _judge_lone_gyro(verdict: Verdict, track: Track) -> None:
         verdict.correct(
             f"its angular velocity reaches {fastest:.0f}: deg/s, not rad/s", angular_velocity_unit="deg/s"
         )
+
+
+def _gyro_gain(track: Track, settings: SensorSettings) -> float | None:
+    """How far the gyro says that the sensor tilts, over how far its acceleration turns; None if neither does.
+
+    A limb's own acceleration turns too, so this is right only to a factor of about five.
+    """
+    track = standardise(track, settings)
+    if track.acceleration is None or track.angular_velocity is None:
+        return None
+    period = float(np.median(np.diff(track.time)))
+    size = max(round(_TILT_SECONDS / max(period, 1e-6)), 1)
+    up, rate = (
+        np.nan_to_num(values[: len(values) // size * size]).reshape(-1, size, 3).mean(axis=1)
+        for values in (track.acceleration, track.angular_velocity)
+    )
+    up /= np.maximum(np.linalg.norm(up, axis=1, keepdims=True), 1e-9)
+    seen = np.linalg.norm(np.diff(up, axis=0), axis=1)
+    told = np.linalg.norm(np.cross(rate[1:] + rate[:-1], up[1:]), axis=1) * size * period / 2
+    tilting = np.maximum(seen, told) > _LEAST_TILT
+    return float(told[tilting].sum() / max(seen[tilting].sum(), 1e-9)) if tilting.sum() >= 4 else None
+
+
+def judge_gyro_units(verdicts: Mapping[str, Verdict]) -> None:
+    """Of a recording's raw sensors together, since one that hardly tilts cannot show its unit."""
+    raw = [each for each in verdicts.values() if each.is_raw and not each.fitting.counts_per_deg_s]
+    gains = [each.gyro_gain for each in raw if each.gyro_gain]
+    if not gains:
+        return
+    gain, finding = (
+        float(np.median(gains)),
+        "its gyro reads {:.2g} times the tilting that the accelerometers show: {}",
+    )
+    for verdict in raw:  # Right units gave medians from 0.13 to 1.3 on `val`, and no sensor over 3.5.
+        own, in_degrees = verdict.gyro_gain or gain, verdict.given.angular_velocity_unit == "deg/s"
+        if (
+            own > (4 if gain > 5 else 12)
+            and not in_degrees
+            and verdict.fitting.angular_velocity_unit != "deg/s"
+        ):
+            verdict.correct(finding.format(gain, "deg/s, not rad/s"), angular_velocity_unit="deg/s")
+        elif max(gains) < 0.1 and in_degrees:
+            verdict.correct(finding.format(gain, "rad/s, not deg/s"), angular_velocity_unit="rad/s")
+        elif max(gains) < 0.1:
+            verdict.correct(finding.format(gain, _CONVERTED_TWICE), **_UNDO_DEGREES)
 
 
 def _judge_orientation(verdict: Verdict, track: Track, period: float) -> None:
@@ -186,6 +236,8 @@ def _judge_gyro_unit(verdict: Verdict, ratio: float) -> None:
     elif 20 < ratio < 150 or 0.4 < ratio < 2.5:
         unit = "deg/s" if ratio > 20 else "rad/s"
         verdict.correct(f"{finding}, so the unit is {unit}", angular_velocity_unit=unit)
+    elif 0.4 < np.degrees(ratio) < 2.5:
+        verdict.correct(f"its gyro reads {ratio:.3f} times its turning: {_CONVERTED_TWICE}", **_UNDO_DEGREES)
     elif ratio >= 150:
         verdict.correct(f"{finding}: raw counts", counts_per_deg_s=counts)
 

@@ -8,7 +8,7 @@ import numpy as np
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, fitted, fixing_yaml
 from sparse_pose_ros.sensing.frame import ANY_SET
-from sparse_pose_ros.sensing.recorded import examine_recording, prepare
+from sparse_pose_ros.sensing.recorded import KEYPOINTS_ALONE, examine_recording, prepare
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION
@@ -42,6 +42,10 @@ def inspect_recording(
     recording: Recording, setup: Setup, clocks: Mapping[str, str], rehearse: bool = True
 ) -> Inspection:
     """`clocks` says how each sensor's clock lies. With `rehearse`, calibration is tried too, with the fixes applied."""
+    if recording.keypoints and not recording.tracks:
+        return Inspection(
+            f"{len(recording.keypoints)} instants of keypoints, and no sensor. {KEYPOINTS_ALONE}", True
+        )
     tracks = {name: without_ignored(track, setup.sensor(name)) for name, track in recording.tracks.items()}
     recording = replace(recording, tracks=tracks)
     verdicts = examine_recording(recording, ANY_SET, setup)

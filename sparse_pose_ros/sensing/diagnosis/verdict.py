@@ -28,6 +28,10 @@ class Verdict:
     """Degrees between the acceleration and the orientation's vertical, under the given settings."""
     gyro: float | None = None
     """Degrees between the gyro's axis and that of the orientation's change, under the given settings."""
+    is_raw: bool = False
+    """Whether its orientation is to be computed from its gyro."""
+    gyro_gain: float | None = None
+    """For such a sensor, roughly what the gyro reads for each rad/s that the accelerometer shows."""
 
     def correct(self, finding: str, **settings: Any) -> None:
         """Note an error if the settings differ from the given ones."""

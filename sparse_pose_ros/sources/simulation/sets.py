@@ -25,13 +25,24 @@ def sensor_set(given: str | Sequence[str], needs: Needs = ANY_SET) -> tuple[str,
     return sensors
 
 
+def sensors_named(text: str | None, needs: Needs) -> tuple[str, ...] | None:
+    """The sensors of `--sensors`, each of which the estimator must be able to use. None stands for all."""
+    if text is None or text == "all":
+        return None
+    sensors = sensor_set(text, needs)
+    for name in sensors:
+        if name not in needs.usable:
+            raise unknown_name("sensor of this estimator", name, needs.usable)
+    return sensors
+
+
 def worn_for(needs: Needs, chosen: tuple[str, ...] = ()) -> tuple[tuple[str, ...], Mounting, bool]:
     """The sensors, their mounting, and whether a camera watches.
 
     Unless some were `chosen`, the sensors are the six and any others of the estimator's usual set.
     """
     sensors = chosen or tuple(dict.fromkeys((*SIX_SENSORS, *needs.sensors)))
-    return sensors, "worn" if needs.calibrated else "aligned", "keypoints" in needs.signals
+    return sensors, "worn" if needs.sensed.calibrated else "aligned", "keypoints" in needs.signals
 
 
 def shows_wrists(sensors: Sequence[str]) -> bool:

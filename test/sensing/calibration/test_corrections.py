@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.takes import WALK_SETUP, changed, degrees_apart, demo, real_walk, routine, turned
+from support.takes import WHOLE_SUIT, changed, degrees_apart, demo, real_walk, routine, turned
 
 from sparse_pose_ros.body.rotations import (
     about_axis,
@@ -21,7 +21,6 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound, turned_on_bone
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.reader import read_recording
-from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.calibration.solve import bow_pose
 from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sensing.recorded import prepare
@@ -310,11 +309,4 @@ def test_real_sensors_without_magnetometers_need_no_bow(data):
 
 
 def test_all_17_real_sensors_draw_no_warning(data):
-    ends = [
-        "2d", "29", "2a", "27", "30", "33", "2e", "26", "34", "2c", "2b", "28", "23", "31", "24", "25", "2f",
-    ]  # fmt: skip
-    setup = read_setup(WALK_SETUP)
-    sensors = {
-        name: replace(setup.sensors["head"], id=f"00b45c{end}") for name, end in zip(SITES, ends, strict=True)
-    }
-    assert not calibrated(read_recording(data / "imu" / "walk_17_sensors", Setup(sensors=sensors)))[1]
+    assert not calibrated(read_recording(data / "imu" / "walk_17_sensors", WHOLE_SUIT))[1]

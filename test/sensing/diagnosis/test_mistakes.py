@@ -25,10 +25,11 @@ from sparse_pose_ros.sensing.diagnosis.checks import examine
 from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.diagnosis.inspection import inspect_recording
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.sensing.recorded import frames_of, prepare
+from sparse_pose_ros.sensing.recorded import examine_recording, frames_of, prepare
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.sensing.stages.conventions import standardise
 from sparse_pose_ros.sources.simulation.motion import with_calibration
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import simulate
@@ -60,6 +61,10 @@ MISTAKES = {
     "NED": (ned, "NED"),
     "inverse": (lambda track: with_rotation(track, rotation_of(track).inv()), "inverse"),
     "deg/s": (lambda track: replace(track, angular_velocity=np.degrees(track.angular_velocity)), "deg/s"),
+    "rad/s read as deg/s": (
+        lambda track: replace(track, angular_velocity=np.radians(track.angular_velocity)),
+        "under a heading that says deg/s",
+    ),
     "-1 g": (lambda track: replace(track, acceleration=-track.acceleration / GRAVITY), "is negated"),
     "-9.8 m/s2": (lambda track: replace(track, acceleration=-track.acceleration), "is negated"),
     "counts": (lambda track: replace(track, acceleration=track.acceleration * 16384 / GRAVITY), "raw counts"),
@@ -225,3 +230,21 @@ def test_time_in_milliseconds_and_unrelated_clocks_are_named(clean):
         frames_of(
             changed(recording, lambda track: replace(track, time=track.time + 500), ["head"]), Needs(), setup
         )
+
+
+@pytest.mark.parametrize(
+    ("factor", "unit", "cause"),
+    [
+        (1, "rad/s", ""),
+        (np.pi / 180, "rad/s", "under a heading that says deg/s"),
+        (180 / np.pi, "rad/s", "deg/s, not rad/s"),
+        (1, "deg/s", "rad/s, not deg/s"),
+    ],
+)
+def test_a_raw_gyros_unit_is_checked_against_its_accelerometer(clean, factor, unit, cause):
+    raw = changed(clean[0], lambda t: Track(t.time, None, t.acceleration, factor * t.angular_velocity))
+    setup = Setup(sensors=dict.fromkeys(raw.tracks, SensorSettings(angular_velocity_unit=unit)))
+    for name, verdict in examine_recording(raw, Needs(), setup).items():
+        assert cause in " ".join(verdict.errors) and bool(verdict.errors) == bool(cause)
+        mended = standardise(raw.tracks[name], verdict.fitting).angular_velocity
+        np.testing.assert_allclose(mended, clean[0].tracks[name].angular_velocity, rtol=1e-3)
