@@ -10,6 +10,7 @@ import numpy as np
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.body.rotations import make_continuous
 from sparse_pose_ros.formats.common.atomic import atomic_path
+from sparse_pose_ros.formats.common.cells import as_text
 from sparse_pose_ros.formats.common.npz import write_npz
 from sparse_pose_ros.formats.poses.bag import write_bag
 from sparse_pose_ros.formats.poses.files import check_poses_path
@@ -34,7 +35,7 @@ def _write_csv(path: Path, motion: RobotMotion) -> None:
     """Numbers keep all their digits, since rounding could carry one past a limit."""
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time", *motion.description.movable])
+        writer.writerow(["time", *map(as_text, motion.description.movable)])
         writer.writerows(row.tolist() for row in np.column_stack([motion.time, motion.positions]))
 
 
