@@ -88,6 +88,8 @@ class Description:
     """Depth first from the root."""
     movable: list[str]
     """The names of the joints that move, mimics too, in the URDF's order."""
+    exclusions: frozenset[frozenset[str]] = frozenset()
+    """The pairs of links, by name, that the maker says need not be kept apart."""
 
     def link(self, name: str) -> int:
         """A link's index. Its name may be given without a frame prefix."""
