@@ -34,7 +34,7 @@ class SceneNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("scene")
         self._prefix, self._topics = self.setting("frame_prefix"), SceneTopics(self)
-        self._markers = self.create_publisher(MarkerArray, SCENE_TOPIC, RELIABLE)
+        self._markers = self.create_publisher(MarkerArray, SCENE_TOPIC, 2)
         self._tf = self.create_publisher(TFMessage, "/tf", RELIABLE)
         actions = {
             "Calibrate": lambda: self._topics.call("calibrate"),
@@ -45,6 +45,7 @@ class SceneNode(BaseNode):
         self._buttons = Buttons(self, self._prefix + CENTRE_FRAME, actions)
         self._buttons.show(_WEARER_BUTTONS)
         self._drawn: dict[tuple[str, int], tuple[Shape, Marker]] = {}
+        self._wearer: dict[str, list[Shape]] = {}
         self._notice, self._frame, self._has_engaged = ("", -math.inf), 0, False
         self._timer = self.create_timer(
             1 / _FRAME_RATE_HZ, self._draw, clock=Clock(clock_type=ClockType.STEADY_TIME)
@@ -55,6 +56,7 @@ class SceneNode(BaseNode):
         watched = self._markers.get_subscription_count() + self._buttons.updates.get_subscription_count()
         if watched and not self._topics.listening:
             self._topics.start()
+            self._wearer = {}
             self._timer.reset()
         elif self._topics.listening and not watched:
             self._topics.stop()
@@ -75,15 +77,15 @@ class SceneNode(BaseNode):
     def _draw(self) -> None:
         scene, self._frame = self._topics.scene(), self._frame + 1
         self._publish_centre(scene)
-        if self._frame % _FRAMES_PER_WEARER == 1:
+        if self._frame % _FRAMES_PER_WEARER == 0:
             if (notice := self._topics.state.notice) != self._notice[0]:
                 self._notice = notice, time.monotonic()
-            self._publish(
-                wearer_shapes(scene, notice if time.monotonic() - self._notice[1] < _NOTICE_S else "")
+            self._wearer = wearer_shapes(
+                scene, notice if time.monotonic() - self._notice[1] < _NOTICE_S else ""
             )
             self._buttons.show(_WEARER_BUTTONS | (_ROBOT_BUTTONS if scene.teleop else {}))
-        if self._frame % _FRAMES_PER_ROBOT == 0:
-            self._publish(robot_shapes(scene))
+        if self._frame % (_FRAMES_PER_ROBOT if scene.robot_command else _FRAMES_PER_WEARER) == 0:
+            self._publish({**self._wearer, **robot_shapes(scene)})
 
     def _publish_centre(self, scene: Scene) -> None:
         """This also gives RViz its fixed frame before there is a pose."""
@@ -96,12 +98,12 @@ class SceneNode(BaseNode):
         self._tf.publish(TFMessage(transforms=[centre]))
 
     def _publish(self, shapes: Mapping[str, Sequence[Shape | None]]) -> None:
-        """These namespaces' markers, and the deletion of those that they no longer have."""
+        """Each message has the whole scene, so that a slow viewer may skip some."""
         wanted = {
             (name, index): shape for name, own in shapes.items() for index, shape in enumerate(own) if shape
         }
         markers = []
-        for key in [key for key in self._drawn if key[0] in shapes and key not in wanted]:
+        for key in [key for key in self._drawn if key not in wanted]:
             markers.append(Marker(ns=key[0], id=key[1], action=Marker.DELETE))
             del self._drawn[key]
         for key, shape in wanted.items():

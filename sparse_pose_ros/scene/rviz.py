@@ -19,7 +19,7 @@ from sparse_pose_ros.body.rotations import (
 )
 from sparse_pose_ros.body.shapes import on_the_skin
 from sparse_pose_ros.body.skeleton import JOINTS, global_from_local, joint_positions
-from sparse_pose_ros.formats.poses.markers import Shape, body_shapes
+from sparse_pose_ros.formats.poses.markers import Shape, body_shapes, text_shape
 from sparse_pose_ros.robot.urdf.frames import PLACE
 from sparse_pose_ros.scene.robot import TABLE_COLOUR, TABLE_SIZE, RobotModel
 from sparse_pose_ros.scene.state import COMMAND_COLOUR, GUIDE_COLOUR, LEVEL_COLOURS, STALE_COLOUR, Scene
@@ -29,6 +29,8 @@ from sparse_pose_ros.sensing.sites import SITES
 CENTRE_FRAME = "view_centre"
 """At `Scene.centre`, with the axes of `odom`. The camera, the words and the buttons go with it."""
 _SENSOR_M, _BAR_M = 0.065, 1.2
+_ROBOT_LETTERS = 200
+"""As many as fit between the robot and the headline."""
 _OWN_COLOURS = (0.0, 0.0, 0.0, 0.0)
 
 
@@ -116,7 +118,7 @@ def _sensor_shapes(scene: Scene) -> Iterator[Shape]:
 
 def _word_shapes(scene: Scene, notice: str) -> Iterator[Shape]:
     headline = scene.headline
-    yield _text([headline.message], headline.level, (0, 0, 2.1), 0.095, 44, upward=True)
+    yield _text([headline.message], headline.level, (0, 0, 2.1), 0.11, 56, upward=True)
     if scene.progress is not None:
         done = _BAR_M * max(scene.progress, 0.01)
         yield Shape("box", CENTRE_FRAME, (0, 0, 2.0), (0.02, _BAR_M, 0.05), (*TABLE_COLOUR, 1.0))
@@ -129,11 +131,12 @@ def _word_shapes(scene: Scene, notice: str) -> Iterator[Shape]:
     }
     if lines := [*filter(None, [notice]), *_grouped(unwell)]:
         yield _text(
-            lines, max(each.level for each in (*unwell.values(), Health(Level.WARN, ""))), (0, 1.65, 1.9)
+            lines, max(each.level for each in (*unwell.values(), Health(Level.WARN, ""))), (0, 1.75, 1.9)
         )
     if teleop := scene.teleop:
         lines = [f"Robot: {teleop.health.message}", *teleop.warnings]
-        yield _text(lines, teleop.health.level, (0, PLACE[1] - 0.3, 1.75), upward=True)
+        lines = [textwrap.shorten(" ".join(lines), _ROBOT_LETTERS, placeholder=" ...")]
+        yield _text(lines, teleop.health.level, (0, PLACE[1] - 0.1, 1.6), upward=True)
 
 
 def _grouped(healths: dict[str, Health]) -> list[str]:
@@ -148,8 +151,8 @@ def _text(
     paragraphs: list[str],
     level: Level,
     at: Sequence[float],
-    height: float = 0.07,
-    columns: int = 34,
+    height: float = 0.08,
+    columns: int = 40,
     upward: bool = False,
 ) -> Shape:
     """Text that grows down from a point, or up. RViz's font has only ASCII."""
@@ -161,7 +164,7 @@ def _text(
     lines = [line for each in plain.splitlines() for line in textwrap.wrap(each, columns)]
     middle = (at[0], at[1], at[2] + (1 if upward else -1) * height * len(lines) / 2)
     colour = [0.75 * each for each in LEVEL_COLOURS[level]]
-    return Shape("text", CENTRE_FRAME, middle, (0, 0, height), (*colour, 1.0), text="\n".join(lines))
+    return text_shape("\n".join(lines), CENTRE_FRAME, middle, height, colour)
 
 
 def _posed(shapes: list[Shape], pose: Pose, scene: Scene) -> list[Shape]:

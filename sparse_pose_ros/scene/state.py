@@ -168,6 +168,7 @@ class SceneState:
         if fresh:
             return Health(Level.OK, "Tracking.")
         causes = errors + [f"no news from the {name}" for name in _NODES[1:] if name not in nodes]
+        causes += [nodes[name].message for name in _NODES[::-1] if name in nodes and nodes[name].level]
         if self._pose is None:
             return Health(Level.WARN, "\n".join(["No poses are arriving.", *causes[:1]]))
         return Health(Level.ERROR, "\n".join(["The body is stale: no poses are arriving.", *causes[:1]]))

@@ -1,7 +1,10 @@
 """Shapes as visualization_msgs/Marker, for the `scene` node and for bags."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis, quaternion_from_matrix
 from sparse_pose_ros.body.shapes import COLOURS, body_parts
@@ -30,6 +33,11 @@ class Shape(NamedTuple):
 
 def body_shapes(joints: Array) -> list[Shape]:
     """The mannequin of the T-pose `joints` (24, 3), in the frames of its links."""
+    return _body_shapes(tuple(joints.ravel().tolist()))
+
+
+@lru_cache(maxsize=1)
+def _body_shapes(joints: tuple[float, ...]) -> list[Shape]:
     return [
         Shape(
             each.kind,
@@ -39,9 +47,16 @@ def body_shapes(joints: Array) -> list[Shape]:
             (*COLOURS[part.colour], 1.0),
             quaternion_from_matrix(about_axis(2, each.yaw) @ about_axis(1, each.pitch)).tolist(),
         )
-        for part in body_parts(joints)
+        for part in body_parts(np.reshape(joints, (-1, 3)))
         for each in primitives(part)
     ]
+
+
+def text_shape(
+    text: str, frame: str, position: Sequence[float], height: float, colour: Sequence[float]
+) -> Shape:
+    """RViz takes the size's x for the width of a space, which is otherwise about half a metre."""
+    return Shape("text", frame, position, (0.3 * height, 0, height), (*colour, 1.0), text=text)
 
 
 def marker_of(library: MessageLibrary, shape: Shape, namespace: str, index: int, prefix: str = "") -> Any:

@@ -13,7 +13,7 @@ from visualization_msgs.msg import (
 )
 from visualization_msgs.srv import GetInteractiveMarkers
 
-from sparse_pose_ros.formats.poses.markers import Shape, marker_of
+from sparse_pose_ros.formats.poses.markers import Shape, marker_of, text_shape
 from sparse_pose_ros.nodes.support.pose_topics import RCLPY
 
 _SIZE_M, _LETTER_M = (0.02, 0.62, 0.16), 0.085
@@ -46,7 +46,7 @@ class Buttons:
     def _marker(self, label: str, place: tuple[float, ...], colour: tuple[float, ...]) -> InteractiveMarker:
         shapes = (
             Shape("box", "", (0, 0, 0), _SIZE_M, (*colour, 1.0)),
-            Shape("text", "", (0.12, 0, 0.02), (0, 0, _LETTER_M), (1.0, 1.0, 1.0, 1.0), text=label),
+            text_shape(label, "", (0.05, 0, 0.01), _LETTER_M, (1.0, 1.0, 1.0)),
         )
         faces: list[Marker] = [marker_of(RCLPY, shape, label, index) for index, shape in enumerate(shapes)]
         control = InteractiveMarkerControl(

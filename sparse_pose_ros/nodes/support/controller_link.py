@@ -22,6 +22,8 @@ except ImportError:
 
 _REPORT_S = 1.5
 """How long to wait for the controller manager's next report, which comes once a second."""
+_MOST_UNANSWERED = 30
+"""Checks, after which a controller is taken to have no parameters."""
 _ONLOOKERS = ("_", "rosbag2_recorder", "foxglove_bridge", "rqt_", "plotjuggler")
 """How the names of nodes begin that listen to commands and move nothing."""
 
@@ -101,7 +103,7 @@ class ControllerLink:
         self._listener, self._found_at, self._asked_at = listener, time.monotonic(), -math.inf
         self._parameters: dict[str, Any] = {}
         self._reported_at: dict[str, float] = {}
-        self._cycled_at = None
+        self._cycled_at, self._unanswered = None, 0
         self.state.joints, self.state.path_tolerances, self.state.set_point = None, {}, {}
 
     def _ask(self) -> str | None:
@@ -116,7 +118,8 @@ class ControllerLink:
         ):
             self._asked_at = now
             self._list.call_async(ListParameters.Request()).add_done_callback(self._on_names)
-        if now - self._found_at < 3 * _REPORT_S:
+        self._unanswered += 1
+        if self._unanswered < _MOST_UNANSWERED:
             return "has not told its parameters yet"
         self.state.warnings.append(
             "does not tell its parameters, so its joints and tolerances are not checked"

@@ -167,6 +167,7 @@ def _mean_and_variance(values: Array, counts: Array) -> tuple[Array, Array]:
 
 
 _DROPOUT_SECONDS = 0.7  # After a shorter silence, a sensor that goes on with its heading is trusted at once.
+_STALL_SECONDS = 3.0  # If all are silent together for less, it was the computer or the network that stalled.
 _DROPOUT_RADIANS = np.radians(25)
 _FIRST_TEST_SECONDS, _TEST_PERIOD_SECONDS, _RETURN_WINDOW_SECONDS = 1.9, 1.0, 6.0
 _RETURN_MOMENTS = 24
@@ -224,6 +225,9 @@ class Returns:
             for name, row in compress(zip(tick.sensors, tick.rows[0], strict=True), tick.valid[0])
             if name in calibration.heading
         }
+        together = len(heard) > 1 and all(self._heard_since(name) > time - step for name in heard)
+        if together and LONGEST_INTERPOLATION < step <= _STALL_SECONDS:
+            self._last, self._first_time = {}, time
         for name, row in heard.items():
             if self._may_have_restarted(name, time, row, step):
                 self.suspect([name])

@@ -84,6 +84,14 @@ def test_a_radio_dropout_draws_no_doubt_unless_the_heading_jumps(sensor, start):
     assert doubted_at(Tracker(estimator="rigid"), restarted)[0] < start + 0.34
 
 
+@pytest.mark.parametrize(("seconds", "doubted"), [(1.5, False), (4.0, True)])
+def test_a_short_stall_of_all_sensors_together_draws_no_doubt(seconds, doubted):
+    samples = [
+        each for each in interrupted(demo(13, rate=30), "head", 0, 0) if not 7 < each.time < 7 + seconds
+    ]
+    assert bool(len(doubted_at(Tracker(estimator="rigid"), samples))) == doubted
+
+
 def test_a_sensor_that_stays_away_is_lost_and_not_doubted():
     tracker = Tracker(estimator="rigid")
     assert not len(doubted_at(tracker, interrupted(demo(8), "head", 5, 99)))
