@@ -225,7 +225,7 @@ class Returns:
             for name, row in compress(zip(tick.sensors, tick.rows[0], strict=True), tick.valid[0])
             if name in calibration.heading
         }
-        together = len(heard) > 1 and all(self._heard_since(name) > time - step for name in heard)
+        together = all(self._heard_since(name) > time - step for name in heard)
         if together and LONGEST_INTERPOLATION < step <= _STALL_SECONDS:
             self._last, self._first_time = {}, time
         for name, row in heard.items():
