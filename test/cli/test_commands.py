@@ -119,6 +119,7 @@ def test_evaluate_prints_the_measures_and_draws_both_plots(tmp_path, capsys):
 
 
 def test_bench_prints_both_ratios(capsys):
+    pytest.importorskip("onnx")
     assert run("bench", "step") == 0
     assert capsys.readouterr().out.count("times as long") == 2
 

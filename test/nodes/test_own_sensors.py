@@ -127,7 +127,7 @@ def test_source_and_estimator_can_sit_on_different_hosts(graph):
         graph.run("ip", "netns", "exec", hosts[0], *there, EXECUTABLES / "imu_source")
         graph.run("ip", "netns", "exec", hosts[1], *there, EXECUTABLES / "composed", "--without-source")
         listener = graph.run(
-            "ip", "netns", "exec", hosts[1], *there, "python", "-u", EXAMPLES / "minimal_subscriber.py"
+            "ip", "netns", "exec", hosts[1], *there, "python3", "-u", EXAMPLES / "minimal_subscriber.py"
         )
         graph.wait(lambda: "elbow" in graph.output(listener), "joint states on the second host")
     finally:

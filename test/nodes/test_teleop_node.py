@@ -152,7 +152,7 @@ def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
     graph.launch("demo", teleop=True, namespace="operator", composed=True)
     namespace = ("--ros-args", "-r", "__ns:=/operator")
     graph.wait(lambda: states and human and graph.latest_statuses().get("/operator/teleop") == "Disengaged")
-    engaging = graph.run("python", ROOT / "examples" / "engage.py", *namespace)
+    engaging = graph.run("python3", ROOT / "examples" / "engage.py", *namespace)
     assert engaging.wait(60) == 0
 
     def mirrored(side):
@@ -163,7 +163,7 @@ def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
     graph.wait(lambda: mirrored("left"), "the left arm to follow", timeout=90)
 
     moving = graph.collect(TFMessage, "/tf")
-    disengaging = graph.run("python", ROOT / "examples" / "engage.py", "off", *namespace)
+    disengaging = graph.run("python3", ROOT / "examples" / "engage.py", "off", *namespace)
     assert disengaging.wait(60) == 0 and "Disengaged" in graph.output(disengaging)
     graph.wait(lambda: states[-1].position == states[-20].position, "the robot to stand still")
     model = yourdfpy.URDF.load(io.BytesIO(descriptions[0].data.encode()), load_meshes=False)
@@ -189,7 +189,7 @@ def test_the_example_robot_follows_the_demo_in_a_namespace(graph):
     }
     assert ("operator/odom", model.base_link) in links
 
-    subscriber = graph.run("python", ROOT / "examples" / "minimal_subscriber.py", *namespace)
+    subscriber = graph.run("python3", ROOT / "examples" / "minimal_subscriber.py", *namespace)
     graph.wait(lambda: "right_elbow_flexion" in graph.output(subscriber), "the minimal subscriber")
     subscriber.send_signal(signal.SIGINT)
     assert subscriber.wait(30) == 0 and "Traceback" not in graph.output(subscriber)

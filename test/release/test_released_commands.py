@@ -110,6 +110,7 @@ def test_the_benchmark_of_two_poses_finds_what_it_imports():
 
 
 def test_the_calibrations_test_can_be_fitted_by_its_command():
+    pytest.importorskip("torch")
     assert runpy.run_module("sparse_pose_ros.training.plausibility")["main"]
 
 

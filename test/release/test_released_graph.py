@@ -231,7 +231,7 @@ def test_the_frames_and_the_calibration_state(demo):
 def test_the_released_examples_read_the_angles_and_engage_the_robot(demo):
     def start(example, *words):
         return demo.run(
-            "python", STORED / "examples" / example, *words, "--ros-args", "-r", "__ns:=/operator"
+            "python3", STORED / "examples" / example, *words, "--ros-args", "-r", "__ns:=/operator"
         )
 
     subscriber = start("minimal_subscriber.py")

@@ -87,7 +87,7 @@ class Graph:
     def launch(self, kind, **arguments):
         """Start the whole `demo` or `live` graph as `./run` does, by default with nothing to look at."""
         words = [f"{name}:={value}" for name, value in ({"viewer": False, "rviz": False} | arguments).items()]
-        return self.run("python", "-m", "sparse_pose_ros.nodes.launch.supervisor", kind, *words)
+        return self.run("python3", "-m", "sparse_pose_ros.nodes.launch.supervisor", kind, *words)
 
     def run(self, *command):
         """Start any command in this domain."""
