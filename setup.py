@@ -1,6 +1,7 @@
 """Installs the part that needs no ROS: the library and the `sparse-pose` command."""
 
 from pathlib import Path
+from runpy import run_path
 from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
@@ -27,15 +28,6 @@ setup(
         "openpyxl>=3.1",
         "voluptuous>=0.12.2",
     ],
-    extras_require={
-        "train": ["torch>=2.9", "onnx>=1.16"],
-        "smpl": ["torch>=2.9", "smplx>=0.1.28"],
-        "view": ["viser>=1.1", "yourdfpy>=0.0.56"],
-        "robot": ["mujoco>=3.3", "daqp>=0.7", "trimesh>=4.0", "pycollada>=0.8"],
-        "robot-demo": ["example-robot-data>=6.0"],
-        "robot-bench": ["python-fcl>=0.7.0.8", "yourdfpy>=0.0.56"],
-        "plot": ["matplotlib>=3.6"],
-        "bench": ["onnx>=1.16", "psutil>=5.9"],
-    },
+    extras_require=run_path(str(Path(__file__).parent / "sparse_pose_ros/extras.py"))["EXTRAS"],
     entry_points={"console_scripts": ["sparse-pose = sparse_pose_ros.cli.main:main"]},
 )

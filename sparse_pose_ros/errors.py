@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterable
 from types import ModuleType
 
+from sparse_pose_ros.extras import install_command
+
 
 class InputError(ValueError):
     """A file, a setting or a sensor's data is unusable. The message names the cause."""
@@ -24,13 +26,12 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
+    """Import an optional dependency, or give the command that installs all of its extra."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"This needs {module}, which could not be imported ({error}). "
-            f"In a clone of sparse_pose_ros, run: pip install '.[{extra}]'"
+            f"This needs {module}, which could not be imported ({error}). Run: {install_command(extra)}"
         ) from error
 
 

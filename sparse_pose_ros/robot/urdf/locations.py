@@ -2,10 +2,12 @@
 
 import os
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.extras import install_command
 from sparse_pose_ros.formats.common.text import unreadable
 from sparse_pose_ros.robot.limits import MAX_URDF_BYTES
 from sparse_pose_ros.robot.urdf.description import Description, read_description
@@ -26,14 +28,26 @@ def example_robots() -> Path | None:
     return next((folder for folder in folders if folder.is_dir()), None)
 
 
+def require_robot_packages(robot: str, drawn: bool = False) -> None:
+    """Give one command for all that is missing to move this robot by inverse kinematics, and perhaps to draw it."""
+    extras = dict.fromkeys(("mujoco", "daqp", "trimesh", "collada"), "robot")
+    if drawn:
+        extras["yourdfpy"] = "view"
+    missing = {module: extra for module, extra in extras.items() if not find_spec(module)}
+    if robot.lower() in NAMED_ROBOTS and not example_robots():
+        missing[f"{_DATA_PACKAGE} (440 MB)"] = "robot-demo"
+    if missing:
+        raise InputError(f"This robot needs {', '.join(missing)}. Run: {install_command(*missing.values())}")
+
+
 def open_robot(name: str) -> Description:
     """One of NAMED_ROBOTS, or the URDF at this path."""
     path = Path(name).expanduser()
     if name.lower() in NAMED_ROBOTS:
         if not (folder := example_robots()):
             raise InputError(
-                f"The robot {name} comes with {_DATA_PACKAGE}, which is not installed. "
-                "In a clone of sparse_pose_ros, run: pip install '.[robot,robot-demo]'"
+                f"The robot {name} comes with {_DATA_PACKAGE} (440 MB), which is not installed. "
+                f"Run: {install_command('robot', 'robot-demo')}"
             )
         path = folder / NAMED_ROBOTS[name.lower()]
     try:
