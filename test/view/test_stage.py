@@ -26,5 +26,5 @@ def test_an_impossible_port_and_a_missing_extra_are_named(monkeypatch):
     with pytest.raises(InputError, match="65535"):
         Stage("test", 70000)
     monkeypatch.setitem(sys.modules, "viser", None)
-    with pytest.raises(InputError, match=r"\[view\]"):
+    with pytest.raises(InputError, match=r"pip install .*viser"):
         Stage("test", 0)

@@ -15,7 +15,7 @@ from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.setup_yaml import own_setup, read_setup
 from sparse_pose_ros.nodes.support.parameters import PACKAGE, Spec, config_folder, defaults_from, specs
 from sparse_pose_ros.robot.mapping import SIMULATED_ROBOT, Mapping, read_mapping
-from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS
+from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS, require_robot_packages
 from sparse_pose_ros.sensing.settings import Setup
 
 WITHOUT_SOURCE = "--without-source"
@@ -80,6 +80,8 @@ def describe(kind: str, given: dict[str, str]) -> list[Process]:
     if "robot" in chosen:
         mapping = Mapping()  # It is the simulated one that is driven, wherever the mapping's robot is.
     drives = chosen.get("teleop", "mapping" in chosen)
+    if drives and {"robot", "mapping"} & chosen.keys() and not mapping.joints:
+        require_robot_packages(chosen.get("robot", ""), drawn=True)
     simulates = chosen.get("teleop") and mapping.robot == SIMULATED_ROBOT
     if drives:
         values["robot_description_topic"] = mapping.robot_topic("robot_description")
