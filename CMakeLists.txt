@@ -39,5 +39,11 @@ foreach(node imu_source calibrator estimator body_publisher composed viewer tele
 endforeach()
 install_executable(sparse-pose cli.main bin)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # The suite needs none of ROS's pytest plugins, and they fail to load under a newer pytest than ROS's.
+  ament_add_pytest_test(pytest test TIMEOUT 3600 ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 SPARSE_POSE_REQUIRE_ROS=1)
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

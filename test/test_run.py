@@ -1,4 +1,7 @@
-"""`./run`, and what it and the nodes say on a ROS that is too old. That ROS is only its environment variables."""
+"""`./run`, and what it and the nodes say where packages are missing or ROS is too old.
+
+That ROS is only its environment variables.
+"""
 
 import os
 import pty
@@ -9,6 +12,10 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from sparse_pose_ros.errors import InputError, require_jazzy
+from sparse_pose_ros.extras import install_command
+from sparse_pose_ros.robot.urdf import locations
 
 ROOT = Path(__file__).resolve().parents[1]
 HUMBLE = {"ROS_DISTRO": "humble", "AMENT_PREFIX_PATH": "/opt/ros/humble"}
@@ -43,6 +50,45 @@ def test_on_humble_only_the_commands_that_need_ros_refuse(tmp_path):
     assert live.returncode == 1 and live.stderr.startswith("error: The nodes need ROS 2 Jazzy or later")
     recording = ROOT / "test/stored/first_release/recording.csv"
     assert on_humble(*sparse_pose, "estimate", recording, "--out", tmp_path / "poses.mcap").returncode == 0
+
+
+@pytest.mark.parametrize("distro", ["jazzy", "kilted", "lyrical", "rolling"])
+def test_later_distributions_are_not_refused(distro, monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", distro)
+    assert require_jazzy() is None
+
+
+@pytest.fixture
+def describe_bare(monkeypatch, tmp_path):
+    """Describes the demo where nothing for robots is installed. The mapping ik.yaml asks for inverse kinematics."""
+    pytest.importorskip("rclpy")
+    from sparse_pose_ros.nodes.launch.graph import describe
+
+    for module in ("mujoco", "daqp", "trimesh", "collada", "yourdfpy"):
+        monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setattr(locations, "example_robots", lambda: None)
+    monkeypatch.chdir(tmp_path)
+    Path("ik.yaml").write_text("max_velocity: 0.5")
+    return lambda given: describe("demo", given)
+
+
+@pytest.mark.parametrize(
+    ("given", "extras"),
+    [
+        ({"robot": "G1"}, ["robot", "view", "robot-demo"]),
+        ({"robot": str(ROOT / "config/example_robot.urdf")}, ["robot", "view"]),
+        ({"mapping": "ik.yaml"}, ["robot", "view"]),
+    ],
+)
+def test_a_launch_gives_one_command_for_all_that_its_robot_lacks(describe_bare, given, extras):
+    with pytest.raises(InputError, match="needs mujoco, daqp, trimesh, collada, yourdfpy") as error:
+        describe_bare(given)
+    assert str(error.value).endswith(f"Run: {install_command(*extras)}")
+
+
+@pytest.mark.parametrize("given", [{"teleop": "true"}, {"mapping": str(ROOT / "config/teleop.yaml")}])
+def test_a_robot_that_follows_angles_needs_none_of_it(describe_bare, given):
+    assert "teleop" in [process.executable for process in describe_bare(given)]
 
 
 @pytest.fixture

@@ -1,9 +1,4 @@
-import importlib.util
-
 import pytest
-
-if not importlib.util.find_spec("rclpy"):
-    collect_ignore_glob = ["test_*.py"]
 
 
 @pytest.fixture
