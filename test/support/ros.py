@@ -90,7 +90,7 @@ class Graph:
             f"{name}:={value}"
             for name, value in ({"viewer": False, "rviz": False, "scene": False} | arguments).items()
         ]
-        return self.run("python", "-m", "sparse_pose_ros.nodes.launch.supervisor", kind, *words)
+        return self.run("python3", "-m", "sparse_pose_ros.nodes.launch.supervisor", kind, *words)
 
     def run(self, *command):
         """Start any command in this domain."""
