@@ -14,10 +14,10 @@ from sparse_pose_ros.errors import require
 
 
 class Judge:
-    """A link is the convex hulls of its collision shapes or, if it has none, of its visual ones.
+    """A link is its collision shapes or, if it has none, its visual ones.
 
-    Two hulls collide if they touch at all. Pairs that touch in the posture `at_rest` are left out, as are those
-    of links with no more than one joint between them. Positions are (T, M), of the joints in `names`.
+    Two shapes collide if their surfaces touch at all. Pairs that touch in the posture `at_rest` are left out, as are
+    those of links with no more than one joint between them. Positions are (T, M), of the joints in `names`.
     """
 
     def __init__(self, urdf: str, packages: Path, names: list[str], at_rest: Array) -> None:
@@ -26,12 +26,17 @@ class Judge:
         self._model = yourdfpy.URDF.load(io.BytesIO(urdf.encode()), load_meshes=False)
         self._names, self._packages = names, packages
         self._carrier = {joint.child: joint for joint in self._model.robot.joints}
-        hulls = [
-            (link.name, self._hull(shape))
+        meshes = [
+            (link.name, self._mesh(shape))
             for link in self._model.robot.links
             for shape in link.collisions or link.visuals
         ]
-        self._links = [link for link, _ in hulls]
+        hulls = [(link, mesh.convex_hull) for link, mesh in meshes]
+        self._links, self._corners = (
+            [link for link, _ in hulls],
+            [np.array(hull.vertices) for _, hull in hulls],
+        )
+        self._surfaces = [self._surface(mesh) for _, mesh in meshes]
         self._middles = np.array([hull.bounds.mean(axis=0) for _, hull in hulls])
         self._halves = np.array([hull.extents / 2 for _, hull in hulls])
         self._solids = [self._solid(hull) for _, hull in hulls]
@@ -48,6 +53,15 @@ class Judge:
     def collisions(self, positions: Array) -> list[tuple[int, str, str]]:
         """Each row in which two links collide, with their names."""
         return [(row, self._links[a], self._links[b]) for row, (a, b) in self._contacts(positions)]
+
+    def lowest(self, positions: Array, world_from_root: Array) -> Array:
+        """(T,) the height of the robot's lowest point, with its root link at (T, 4, 4)."""
+        known: dict[str, Array] = {}
+        ups = [(world_from_root @ self._frames(positions, link, known))[:, 2] for link in self._links]
+        return np.min(
+            [(up[:, :3] @ own.T).min(axis=1) + up[:, 3] for up, own in zip(ups, self._corners, strict=True)],
+            axis=0,
+        )
 
     def limits(self) -> Array:
         """(M, 3) each joint's lower, upper and velocity limit."""
@@ -68,8 +82,11 @@ class Judge:
         for row, index in zip(*np.nonzero(boxes_overlap), strict=True):
             a, b = self._pairs[index].tolist()
             for each in (a, b):
-                self._solids[each].setTransform(self._fcl.Transform(turns[row, each], shifts[row, each]))
-            if self._fcl.collide(self._solids[a], self._solids[b]):
+                self._solids[each].setTransform(
+                    place := self._fcl.Transform(turns[row, each], shifts[row, each])
+                )
+                self._surfaces[each].setTransform(place)
+            if all(self._fcl.collide(each[a], each[b]) for each in (self._solids, self._surfaces)):
                 contacts.append((int(row), (a, b)))
         return contacts
 
@@ -93,20 +110,26 @@ class Judge:
             return set()
         return self._moving_joints(joint.parent) | (set() if joint.type == "fixed" else {joint.name})
 
-    def _hull(self, shape: Any) -> Any:
+    def _mesh(self, shape: Any) -> Any:
         trimesh, geometry = require("trimesh", "robot"), shape.geometry
         if geometry.mesh:
             path = self._packages / geometry.mesh.filename.removeprefix("package://").lstrip("/")
-            scale = 1.0 if geometry.mesh.scale is None else geometry.mesh.scale
-            points = trimesh.load(path, force="mesh", process=False).vertices * scale
+            mesh = trimesh.load(path, force="mesh", process=False)
+            mesh.vertices = mesh.vertices * (1.0 if geometry.mesh.scale is None else geometry.mesh.scale)
         elif geometry.box:
-            points = trimesh.creation.box(geometry.box.size).vertices
+            mesh = trimesh.creation.box(geometry.box.size)
         elif geometry.cylinder:
-            points = trimesh.creation.cylinder(geometry.cylinder.radius, geometry.cylinder.length).vertices
+            mesh = trimesh.creation.cylinder(geometry.cylinder.radius, geometry.cylinder.length)
         else:
-            points = trimesh.creation.icosphere(2, geometry.sphere.radius).vertices
-        origin = np.eye(4) if shape.origin is None else shape.origin
-        return trimesh.convex.convex_hull(trimesh.transform_points(points, origin))
+            mesh = trimesh.creation.icosphere(2, geometry.sphere.radius)
+        return mesh.apply_transform(np.eye(4) if shape.origin is None else shape.origin)
+
+    def _surface(self, mesh: Any) -> Any:
+        model = self._fcl.BVHModel()
+        model.beginModel(len(mesh.vertices), len(mesh.faces))
+        model.addSubModel(np.array(mesh.vertices), np.array(mesh.faces))
+        model.endModel()
+        return self._fcl.CollisionObject(model)
 
     def _solid(self, hull: Any) -> Any:
         faces = np.column_stack([np.full(len(hull.faces), 3), hull.faces]).ravel()

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparse_pose_ros.bench.robot_judge import Judge
 from sparse_pose_ros.body.pose import Poses, skeleton_rotations
-from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.rotations import Array, angle_between, inverse
 from sparse_pose_ros.body.skeleton import (
     JOINTS,
     ROS_FROM_SMPL,
@@ -28,6 +28,8 @@ LIMB_LINKS = {
     "talos": ("arm_{}_2_link arm_{}_4_link arm_{}_7_link", "leg_{}_3_link leg_{}_4_link leg_{}_5_link"),
 }
 """The links whose origins are the joint centres of an arm, and of a leg."""
+_FOOT_LINKS = {"g1": "{}_ankle_roll_link", "talos": "leg_{}_6_link"}
+_SLIDE_S, _LURCH_S = 0.05, 0.3
 TOOL_LINKS = {"ur5": "tool0", "panda": "panda_hand_tcp"}
 
 
@@ -36,6 +38,41 @@ def robot_bones(judge: Judge, robot: str, positions: Array) -> Array:
     links = [limb.replace("{}", side).split() for limb in LIMB_LINKS[robot] for side in ("left", "right")]
     centres = [[judge.frames(positions, link)[:, :3, 3] for link in limb] for limb in links]
     return np.diff(np.moveaxis(np.array(centres), 2, 0), axis=2)
+
+
+def floor_scores(judge: Judge, robot: str, positions: Array, root: Array, poses: Poses) -> dict[str, Array]:
+    """With the root link at (T, 4, 4): the planted feet's slide in m/s and tilt in degrees, and the depths in metres."""
+    assert poses.contacts is not None
+    planted, span = poses.contacts > 0.9, max(round(_SLIDE_S / np.median(np.diff(poses.time))), 1)
+    ankles, feet = (
+        np.stack(
+            [root @ judge.frames(positions, link.replace("{}", side)) for side in ("left", "right")], axis=1
+        )
+        for link in (LIMB_LINKS[robot][1].split()[-1], _FOOT_LINKS[robot])
+    )
+    moved = np.linalg.norm((ankles[span:] - ankles[:-span])[..., :2, 3], axis=-1)
+    return {
+        "slide": (moved / (poses.time[span:] - poses.time[:-span])[:, None])[
+            planted[span:] & planted[:-span]
+        ],
+        "tilt": np.degrees(np.arccos(feet[..., 2, 2].clip(-1, 1)))[planted],
+        "depth": -judge.lowest(positions, root),
+    }
+
+
+def lurches(judge: Judge, robot: str, positions: Array, poses: Poses) -> Array:
+    """(T', 2) degrees by which each elbow's link turns further in 0.3 s than either bone of the wearer's arm."""
+    span, bones = (
+        round(_LURCH_S / np.median(np.diff(poses.time))),
+        global_from_local(skeleton_rotations(poses)),
+    )
+    arms = (inverse(bones[:, :1]) @ bones)[:, np.array(_WEARER)[:2, :2]]
+    elbow = LIMB_LINKS[robot][0].split()[1]
+    elbows = np.stack(
+        [judge.frames(positions, elbow.replace("{}", side))[:, :3, :3] for side in ("left", "right")], 1
+    )
+    turns = [angle_between(each[span:], each[:-span]) for each in (elbows, arms)]
+    return np.degrees(turns[0] - turns[1].max(axis=-1))
 
 
 def wearer_bones(world_from_bone: Array) -> Array:

@@ -14,13 +14,15 @@ from sparse_pose_ros.bench.robot_scores import (
     TOOL_LINKS,
     Hands,
     direction_errors,
+    floor_scores,
+    lurches,
     posed_bones,
     robot_bones,
     wearer_bones,
 )
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.pose import Poses
-from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion
 from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips, benchmark_takes
@@ -59,7 +61,7 @@ class Trial:
 
     def run(self, poses: Poses) -> Array:
         """Follow one clip, add to `measured`, and return the joints' positions (T, M)."""
-        retargeter, rows = self.retargeter, []
+        retargeter, rows, roots = self.retargeter, [], []
         retargeter.start(self._start)
         began = time.thread_time()
         for _ in follow(retargeter, poses):
@@ -71,6 +73,9 @@ class Trial:
                     bool(retargeter.held()),
                 )
             )
+            if base := retargeter.base:
+                roots.append(np.eye(4))
+                roots[-1][:3] = np.column_stack([matrix_from_quaternion(base.orientation), base.position])
             began = time.thread_time()
         seconds, postures, aims, held = map(np.array, zip(*rows, strict=True))
         positions, measured = self._coupling.movable(postures), self.measured
@@ -85,7 +90,14 @@ class Trial:
             measured["tool"].append(100 * np.linalg.norm(tool - aims * goal.reach, axis=1))
         else:
             bones = robot_bones(self.judge, self.name, positions)
-            measured["directions"].append(direction_errors(bones, posed_bones(poses)))
+            errors = direction_errors(bones, wanted := posed_bones(poses))
+            scores = floor_scores(self.judge, self.name, positions, np.array(roots), poses)
+            scores |= {"directions": errors, "lurch": lurches(self.judge, self.name, positions, poses)}
+            scores["range"] = errors[:, 2:, 0][
+                wanted[:, 2:, 0, 2] > -0.5
+            ]  # Of thighs that are raised by over 60°.
+            for name, values in scores.items():
+                measured[name].append(values)
         return positions
 
     def report(self) -> str:
@@ -97,7 +109,12 @@ class Trial:
             error = f"tool {tool.mean():.1f} cm from its target, within 2 cm in {(tool < 2).mean():.1%}"
         else:
             errors = all_["directions"]
-            error = f"directions {errors.mean():.1f}° (arms {errors[:, :2].mean():.1f}°)"
+            error = (
+                f"directions {errors.mean():.1f}° (arms {errors[:, :2].mean():.1f}°); "
+                f"thighs within 12° in {(errors[:, 2:, 0] < 12).mean():.1%}, raised ones {_mean(all_['range']):.1f}° off; "
+                f"planted feet slide {100 * _mean(all_['slide']):.1f} cm/s and tilt {_mean(all_['tilt']):.1f}°; "
+                f"at most {100 * all_['depth'].max():.1f} cm below the floor; lurch {all_['lurch'].max(initial=0):.0f}°"
+            )
         milliseconds = 1e3 * all_["seconds"]
         return (
             f"{error}; {all_['colliding'].mean():.2%} colliding; {all_['beyond'].sum()} beyond a limit; "
@@ -134,6 +151,10 @@ def retargeting(spec: str, data: Path, robots: list[str], minutes: float | None)
             estimates = [(estimate_poses(estimator, take.frames), take) for take in takes.values()]
             for trial in trials if sensors == SIX_SENSORS else trials[:1]:
                 yield f"  {trial.name}, {label}: {_score(trial, estimates)}"
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if len(values) else np.nan
 
 
 def _score(trial: Trial, estimates: list[tuple[Poses, Take]]) -> str:

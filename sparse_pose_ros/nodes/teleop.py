@@ -178,19 +178,20 @@ class Teleop(BaseNode):
 
     def _publish_reference(self) -> None:
         body, whole_body = self._operator.body_pose, self._supervisor.whole_body
-        if not (body and whole_body and self._supervisor.step_whole_body(time.monotonic())):
-            return
         try:
-            position, orientation = whole_body.base(pose_of(body))
+            if not (
+                body and whole_body and self._supervisor.step_whole_body(pose_of(body), time.monotonic())
+            ):
+                return
         except ValueError:
             return  # The body_publisher reports a body_pose that is not finite.
         retargeter, base = whole_body.retargeter, PoseStamped(header=body.header)
         self._reference.publish(
             JointState(header=body.header, name=retargeter.names, position=doubles(retargeter.command))
         )
-        set_vector(base.pose.position, position)
+        set_vector(base.pose.position, whole_body.base.position)
         q = base.pose.orientation
-        q.w, q.x, q.y, q.z = orientation.tolist()
+        q.w, q.x, q.y, q.z = whole_body.base.orientation.tolist()
         self._reference_base.publish(base)
 
     def _on_description(self, message: String) -> None:

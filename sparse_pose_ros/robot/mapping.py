@@ -115,9 +115,10 @@ class Mapping:
     """Metres to keep between links; by default 0.01."""
     base: Literal["fixed", "floating"] | None = None
     """Legs follow only on a floating base. By default it is fixed for a live robot, and floats for a file."""
-    limbs: dict[Annotated[str, among([*LIMB_JOINTS, "tool"], "limb")], list[str] | str] = field(
-        default_factory=dict
-    )
+    limbs: dict[
+        Annotated[str, among([*LIMB_JOINTS, "pelvis", "tool", "left_tool", "right_tool"], "limb")],
+        list[str] | str,
+    ] = field(default_factory=dict)
     """Links, in place of those that are found. An empty list leaves a limb out."""
     arm: SingleArm = SingleArm()
 

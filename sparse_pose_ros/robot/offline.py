@@ -15,7 +15,6 @@ from sparse_pose_ros.robot.retargeting.angle_follower import AngleFollower
 from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP, Follower
 from sparse_pose_ros.robot.retargeting.plan import make_plan
 from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
-from sparse_pose_ros.robot.retargeting.whole_body import BasePlacer
 from sparse_pose_ros.robot.urdf.description import Description
 from sparse_pose_ros.robot.urdf.model import Coupling
 from sparse_pose_ros.robot.wearer import Wearer
@@ -46,6 +45,8 @@ def follow(follower: Follower, poses: Poses) -> Iterator[Wearer]:
             _settle(follower)
         elif dt > 0:
             follower.step(min(dt, CONTINUITY_LIMIT), hold=dt > CONTINUITY_LIMIT)
+        if isinstance(follower, Retargeter) and follower.base and wearer.root:
+            follower.base.settle(follower.posture, float(np.clip(dt, 0, CONTINUITY_LIMIT)))
         yield wearer
 
 
@@ -67,7 +68,6 @@ class Retargeting:
 
     def __init__(self, description: Description, mapping: Mapping) -> None:
         self._description, self._coupling = description, Coupling(description)
-        self._placer = None
         self.follower: Follower
         if mapping.joints:
             self.follower = AngleFollower(description.urdf, mapping, live=False)
@@ -77,7 +77,6 @@ class Retargeting:
         plan = make_plan(description, mapping)
         floats = plan.floats(mapping.base, by_default=True)
         self.follower = Retargeter(plan, mapping, floats, mapping.listed, live=False)
-        self._placer = BasePlacer(plan) if floats else None
         self._unmoved, self.summary = plan.goal.rest, plan.summary()
 
     def run(self, poses: Poses) -> RobotMotion:
@@ -88,13 +87,13 @@ class Retargeting:
         columns = [self._coupling.free.index(name) for name in self.follower.names]
         self.follower.start(self._unmoved[columns])
         places, held = [], Counter[tuple[str, str]]()
-        for index, wearer in enumerate(
+        for index, _ in enumerate(
             tqdm(follow(self.follower, poses), total=len(poses), unit="pose", disable=None)
         ):
             postures[index, columns] = self.follower.command
             held.update(self.follower.held().items())
-            if self._placer:
-                places.append(self._placer.place(postures[index], poses[index], wearer))
+            if isinstance(self.follower, Retargeter) and (root := self.follower.base):
+                places.append((root.position, root.orientation))
         names = [joint.name for joint in self._coupling.joints]
         positions = self._coupling.movable(postures)[
             :, [names.index(name) for name in self._description.movable]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from sparse_pose_ros.body.skeleton import (
     global_from_local,
     joint_indices,
     joint_positions,
+    leg_scale,
     rest_joints,
 )
 from sparse_pose_ros.errors import InputError
@@ -47,7 +49,29 @@ _TRUNK_BONES = {limb: LIMB_BONES["torso"][: 1 if limb.endswith("leg") else None]
 """The bones of the trunk from which each limb hangs."""
 _WITHOUT_SENSOR, _WITH_SENSOR = 0.5, 0.9
 """A working sensor fixes its bone, however uncertain the joints on either side of an inferred one are."""
+_LIFTED, _PLANTED = 0.35, 0.85
+"""Probabilities of contact."""
 _EXTRA_ANGLES = {joint: angle_names((joint,)) for joint in EXTRA_JOINTS}
+
+
+class Root(NamedTuple):
+    """How the wearer stands in the room."""
+
+    world_from_pelvis: Array
+    position: Array
+    """(3,) of the pelvis, in metres for a body of the default height."""
+    planted: Array
+    """(2,) how firmly each foot stands, from 0 to 1."""
+
+    @classmethod
+    def of(cls, pose: Pose) -> "Root | None":
+        """None for a pose without its root."""
+        if pose.world_from_root is None or pose.position is None:
+            return None
+        size = 1.0 if pose.joints is None else leg_scale(pose.joints)
+        contacts = np.zeros(2) if pose.contacts is None else np.asarray(pose.contacts, dtype=float)
+        planted = np.clip((contacts - _LIFTED) / (_PLANTED - _LIFTED), 0, 1)
+        return cls(pose.world_from_root @ LINK_FROM_BONE[0].T, pose.position / size, planted)
 
 
 @dataclass
@@ -61,13 +85,14 @@ class Wearer:
     """(J, 3, 3) in rad², of each joint's angles."""
     sensing: Array | None = None
     """(24,) as `Pose.sensing`, if it is known."""
+    root: Root | None = None
 
     @classmethod
     def of_pose(cls, pose: Pose) -> "Wearer":
         """From an estimate."""
         joints, rotations, covariance = estimated_joints(pose)
         angles, blocks = angles_with_covariance(rotations.astype(float), covariance.astype(float), joints)
-        return cls(joints, angles, blocks, pose.sensing)
+        return cls(joints, angles, blocks, pose.sensing, Root.of(pose))
 
     @classmethod
     def of_message(cls, names: Sequence[str], positions: Array, covariance: Array) -> "Wearer":

@@ -12,12 +12,15 @@ from sparse_pose_ros.robot.retargeting.chains import (
     drivable,
     find_chains,
     find_pairs,
+    is_left,
     is_limb,
     length,
+    slides,
 )
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
 
 ARMS, LEGS = ("left_arm", "right_arm"), ("left_leg", "right_leg")
+TOOLS = ("left_tool", "right_tool")
 _MOST_ARM_JOINTS, _MOST_WRIST_JOINTS, _MOST_NECK_JOINTS = 7, 3, 4
 _WITH_WRIST = 6
 """A limb with this many joints ends in one. A shorter one may end well beyond its last."""
@@ -25,7 +28,8 @@ _TIE = 1e-6
 
 Anatomy = dict[str, list[int]]
 """Links by part. An arm or a leg has four: those whose origins are its shoulder or hip, its elbow or knee and
-its wrist or ankle, then its hand or foot. `torso`, `head` and a single arm's `tool` have one each."""
+its wrist or ankle, then its hand or foot. `torso`, `head`, a `pelvis` below a waist, and the `tool` of a single arm or
+the TOOLS of two have one each."""
 
 
 def find_anatomy(robot: Kinematics, given: dict[str, list[str]]) -> tuple[Anatomy, Array]:
@@ -33,20 +37,28 @@ def find_anatomy(robot: Kinematics, given: dict[str, list[str]]) -> tuple[Anatom
     robot.place(robot.zero)
     chains = find_chains(robot)
     pairs = find_pairs(robot, chains)
-    legs = [pair for pair in pairs if are_legs(robot, pair)]
-    arms = next((pair for pair in pairs if not are_legs(robot, pair)), None)
+    legs = [pair for pair in pairs if are_legs(robot, pair, pairs)]
+    arms = next((pair for pair in pairs if pair not in legs), None)
+    on_legs = [chain for pair in legs for chain in pair[:2]]
+    limbs = [chain for chain in chains if is_limb(robot, chain) and chain not in on_legs]
     parts: Anatomy = {}
-    if "tool" not in given and arms:
+    if given.keys() & {"tool", *TOOLS}:
+        pass
+    elif not (legs or given.keys() & set(ARMS)) and len(mounted := _mounted_arms(robot, limbs, chains)) > 1:
+        parts = _two_tools(robot, mounted)
+    elif arms:
         parts = dict(zip(ARMS, (_limb(robot, chain) for chain in arms[:2]), strict=True))
         parts |= _torso_and_head(robot, arms.left, arms.right, chains)
         if len(legs) == 1:
-            parts |= dict(zip(LEGS, (_limb(robot, chain) for chain in legs[0][:2]), strict=True))
-    elif not given.keys() & set(ARMS):
-        on_legs = [chain for pair in legs for chain in pair[:2]]
-        if candidates := [chain for chain in chains if is_limb(robot, chain) and chain not in on_legs]:
-            *others, arm = sorted(candidates, key=lambda chain: (len(chain), length(robot, chain)))
-            if not others or len(others[-1]) < len(arm):  # Otherwise there is no telling which is meant.
-                parts = {"tool": [_tool(robot, arm[:_MOST_ARM_JOINTS][-1])]}
+            parts |= dict(zip(LEGS, (_leg(robot, chain) for chain in legs[0][:2]), strict=True))
+            to_arms = drivable(robot, arms.left[0])
+            parts["pelvis"] = [link for link in drivable(robot, legs[0].left[0])[:-1] if link not in to_arms][
+                -1:
+            ]
+    elif limbs and not given.keys() & set(ARMS):
+        *others, arm = sorted(limbs, key=lambda chain: (len(chain), length(robot, chain)))
+        if not others or len(others[-1]) < len(arm):  # Otherwise there is no telling which is meant.
+            parts = {"tool": [_tool(robot, arm)]}
 
     for part, names in given.items():
         links = [robot.description.link(name) for name in names]
@@ -56,18 +68,71 @@ def find_anatomy(robot: Kinematics, given: dict[str, list[str]]) -> tuple[Anatom
             )
         parts[part] = links + links[-1:] if len(links) == 3 else links
     parts = {part: links for part, links in parts.items() if links}
-    if not parts.keys() & {*ARMS, "tool"}:
+    if len(parts.keys() & set(TOOLS)) == 1:
+        raise InputError("Give both left_tool and right_tool, or for a single arm, tool.")
+    if not parts.keys() & {*ARMS, "tool", *TOOLS}:
         raise InputError(
             f"No arm was recognised in the robot {robot.description.name}"
             f"{', only legs' if legs else ''}: that takes a chain of {LEAST_JOINTS} or more joints, or two "
             "side by side, with the root link's z pointing up. Or name its links under 'limbs' in a mapping."
         )
     leftward = np.eye(3)[1]
-    if set(ARMS) <= parts.keys():
-        apart = robot.origins[parts["left_arm"][0], :2] - robot.origins[parts["right_arm"][0], :2]
+    shoulders = [parts[arm][0] for arm in ARMS if arm in parts]
+    if set(TOOLS) <= parts.keys():
+        left, right = (drivable(robot, parts[tool][0]) for tool in TOOLS)
+        shoulders = [
+            link
+            for own, other in ((left, right), (right, left))
+            for link in [k for k in own if k not in other][:1]
+        ]
+    if len(shoulders) == 2:
+        apart = robot.origins[shoulders[0], :2] - robot.origins[shoulders[1], :2]
         across = int(np.abs(apart).argmax())
         leftward = np.eye(3)[across] * (-1 if apart[across] < 0 else 1)
     return parts, np.column_stack([np.cross(leftward, (0, 0, 1)), leftward, (0, 0, 1)])
+
+
+def _mounted_arms(robot: Kinematics, limbs: list[list[int]], chains: list[list[int]]) -> list[list[int]]:
+    """The longest limbs, if they stand on a base rather than hang from shoulders.
+
+    So they do if there is no room to hang, or if they turn about the vertical first and have no head between them.
+    """
+    most = max(map(len, limbs), default=0)
+    arms = [chain for chain in limbs if len(chain) == most]
+    if len(arms) < 2:
+        return []
+    cramped = robot.origins[arms[0][0], 2] - robot.extent(0)[:, 2].min() < 0.3 * length(robot, arms[0])
+    upright = all(robot.axis(chain[0])[2] ** 2 > 0.9 for chain in arms)
+    headless = len(arms) > 2 or not _torso_and_head(robot, arms[0], arms[1], chains)["head"]
+    hanging = robot.where(*robot.centre(arms[0][-1]))[2] < robot.origins[arms[0][0], 2] - 0.5 * length(
+        robot, arms[0]
+    )
+    return arms if (cramped or upright) and headless and not hanging else []
+
+
+def _two_tools(robot: Kinematics, arms: list[list[int]]) -> Anatomy:
+    """Left is as the names say, or else toward +y."""
+    if len(arms) > 2:
+        tools = [robot.description.links[_tool(robot, chain)].name for chain in arms]
+        raise InputError(
+            f"The robot {robot.description.name} has {len(arms)} arms, which end in {', '.join(tools)}. Say in a "
+            f"mapping which two follow the hands, as in: limbs: {{left_tool: {tools[0]}, right_tool: {tools[1]}}}"
+        )
+    arms = sorted(arms, key=lambda chain: (is_left(robot, chain), robot.origins[chain[0], 1]), reverse=True)
+    return {name: [_tool(robot, chain)] for name, chain in zip(TOOLS, arms, strict=True)}
+
+
+def _leg(robot: Kinematics, chain: list[int]) -> list[int]:
+    """A hip's axes need not meet. The thigh starts on the one that is like the knee's, and in the knee's plane."""
+    _, knee, *rest = _limb(robot, chain)
+    hips, axis = chain[: chain.index(knee)][-3:], robot.axis(knee)
+    flexion = max(hips, key=lambda link: abs(robot.axis(link) @ axis))
+
+    def miss(link: int) -> float:
+        origin = robot.origins[link]
+        return round(abs((origin - robot.origins[knee]) @ axis) + _off_axis(robot, origin, flexion), 3)
+
+    return [min([_meeting(robot, hips), *hips], key=miss), knee, *rest]
 
 
 def _off_axis(robot: Kinematics, point: Array, link: int) -> float:
@@ -107,8 +172,11 @@ def _torso_and_head(robot: Kinematics, left: list[int], right: list[int], chains
     return {"torso": waist[-1:], "head": above[-1:]}
 
 
-def _tool(robot: Kinematics, last: int) -> int:
-    """Of the links that are fixed to the last one, the farthest out along its axis; a bare frame wins a tie."""
+def _tool(robot: Kinematics, chain: list[int]) -> int:
+    """Of the links that are fixed to an arm's last, the farthest out along its axis; a bare frame wins a tie."""
+    # A telescope has many sliding joints. Beyond a whole wrist, one is a gripper's.
+    hinges = [link for link in chain if not slides(robot, link)][:_MOST_ARM_JOINTS]
+    last = hinges[-1] if len(hinges) >= _WITH_WRIST - 1 else chain[-1]
     fixed = [link for link in robot.below(last) if (robot.carried[link] == robot.carried[last]).all()]
     solid = {hull.link for hull in robot.hulls}
     along = np.abs((robot.origins - robot.origins[last]) @ robot.axis(last)).round(4)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse, rotate
-from sparse_pose_ros.body.skeleton import JOINTS
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.skeleton import joint_indices
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, Anatomy
 from sparse_pose_ros.robot.retargeting.chains import drivable, joint_name
@@ -16,7 +16,15 @@ from sparse_pose_ros.robot.retargeting.tasks import Task, along
 from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 
 _X, _Y, _Z = np.eye(3)
-_PELVIS, _CHEST = JOINTS.index("pelvis"), JOINTS.index("spine3")
+_PELVIS, _MID_SPINE, _CHEST, _HEAD = joint_indices(("pelvis", "spine1", "spine3", "head"))
+_PALMS = joint_indices(("left_hand", "right_hand"))
+_ARM_M, _HEAD_M = 0.52, np.array([0.02, 0.0, 0.08])
+"""The wearer's shoulder to wrist, and the head's joint to its middle."""
+_REACH_M, _TO_HEAD = 0.07, 0.5
+"""The error between the palms that counts as much as a radian, and the weight of that from the head."""
+_NEAR_M, _FAR_M = np.array([0.1, 0.18, 0.18]), np.array([0.3, 0.32, 0.32])
+"""The wearer's distances, between the palms and from the head to each, within which they count fully and at all."""
+_MOST_LEVELLING_RAD = np.radians(75)
 _TWIST, _END, _MEASURED_END = 0.15, 0.4, 0.6
 """The weights of a bone's twist, and of a hand or foot without a sensor and with one. A bone's direction has 1."""
 _HALF_TRUSTED = 0.35
@@ -52,14 +60,19 @@ class Humanoid:
         self._sources: list[_Source] = []
         self.joints = self._joints_by_limb(anatomy)
         # Without a waist, the robot's one body is a chest to its arms and a pelvis to its legs.
-        self._chest_frame = _PELVIS if "torso" in self.joints else _CHEST
+        self.root_bone = _PELVIS if "pelvis" not in anatomy else _MID_SPINE if "torso" in anatomy else _CHEST
+        """The wearer's bone that the root link stands for."""
+        self._chest_frame = self.root_bone if "torso" in self.joints else _CHEST
         self.rest = robot.zero
-        for limb in self.joints:
+        self._feet: dict[int, slice] = {}
+        for part, links in anatomy.items():
             robot.place(robot.zero)
-            if limb in ARMS + LEGS:
-                self._add_limb(limb, anatomy[limb])
-            else:
-                self._add_orientation(limb, anatomy[limb][0], LIMB_BONES[limb][-1], np.eye(3), 1.0, 1.0)
+            limb, bone = ("torso", _PELVIS) if part == "pelvis" else (part, LIMB_BONES[part][-1])
+            if limb in self.joints and limb in ARMS + LEGS:
+                self._add_limb(limb, links)
+            elif limb in self.joints:
+                self._add_orientation(limb, links[0], bone, np.eye(3), 1.0, 1.0)
+        self._reaches = self._add_reaches(anatomy)
         self._bones, self._axes, self._frames, self._weights, self._measured_weights = map(
             np.array, zip(*self._sources, strict=True)
         )
@@ -68,7 +81,16 @@ class Humanoid:
         frame_from_bone = inverse(wearer.links[self._frames]) @ wearer.links[self._bones]
         trust = 1 / np.hypot(1, wearer.sigma[self._bones] / _HALF_TRUSTED)
         weights = np.where(wearer.measured[self._bones], self._measured_weights, self._weights * trust)
-        return rotate(frame_from_bone, self._axes) @ self._root_from_body.T, weights
+        targets = rotate(frame_from_bone, self._axes)
+        if wearer.root:
+            up = wearer.root.world_from_pelvis[2] @ wearer.links[self.root_bone]
+            for side, tasks in self._feet.items():
+                if (planted := wearer.root.planted[side]) and not wearer.measured[self._bones[tasks.start]]:
+                    targets[tasks] = _levelled(targets[tasks], up, planted)
+        if self._reaches:
+            spans, nearness = self._reach_targets(wearer)
+            targets, weights = np.vstack([targets, spans]), np.append(weights, nearness)
+        return targets @ self._root_from_body.T, weights
 
     def posture(self, start: Array) -> Array:
         return self.rest
@@ -81,12 +103,13 @@ class Humanoid:
         robot = self._robot
         slides = {joint.name for joint in robot.coupling.joints if joint.kind == "prismatic"}
         paths = {limb: drivable(robot, links[-1]) for limb, links in anatomy.items()}
-        joints = {}
+        joints: dict[str, list[str]] = {}
         for limb, path in paths.items():
-            others = [paths[each] for each in paths if each != limb and (limb != "torso" or each in LEGS)]
+            beyond = {"torso": LEGS, "pelvis": ARMS}.get(limb, paths)
+            others = [paths[each] for each in paths if each != limb and each in beyond]
             names = [joint_name(robot, link) for link in path if not any(link in other for other in others)]
             if names := [name for name in names if name not in slides]:
-                joints[limb] = names
+                joints.setdefault("torso" if limb == "pelvis" else limb, []).extend(names)
         if not joints.keys() & set(ARMS):
             raise InputError("The robot's arms have no joints that turn.")
         return joints
@@ -105,6 +128,43 @@ class Humanoid:
         upper_link = self._robot.description.links[links[1]].parent
         self._add(self._axis_task(limb, upper_link, upper @ _Y), bones[0], _Y, _TWIST, _TWIST)
         self._add_orientation(limb, links[3], bones[2], lower, _END, _MEASURED_END)
+        if limb in LEGS:
+            self._feet[LEGS.index(limb)] = slice(len(self.tasks) - 3, len(self.tasks))
+
+    def _add_reaches(self, anatomy: Anatomy) -> bool:
+        """Tasks from palm to palm and from the head to each palm, since directions alone do not make them meet."""
+        robot = self._robot
+        if not (set(ARMS) <= self.joints.keys() and robot.hulls):
+            return False
+        robot.place(robot.zero)
+        palms = []
+        for arm in ARMS:
+            shoulder, elbow, wrist = (robot.where(*point) for point in limb_points(robot, anatomy[arm]))
+            palm = robot.centre(anatomy[arm][-1])
+            if anatomy[arm][-1] == anatomy[arm][1]:  # A forearm without a wrist: its tip.
+                palm = Point(palm.link, 1.8 * palm.offset)
+            palms.append(palm)
+        self._size = float(np.linalg.norm(elbow - shoulder) + np.linalg.norm(wrist - elbow)) / _ARM_M
+        on_arms = {link for arm in ARMS for link in robot.below(anatomy[arm][0])}
+        heights = [
+            -np.inf if h.link in on_arms else robot.where(h.link, h.corners)[:, 2].max() for h in robot.hulls
+        ]
+        top = robot.hulls[int(np.argmax(heights))]
+        crown = robot.where(top.link, top.corners)
+        self._has_head = bool(crown[:, 2].max() > shoulder[2] + 0.25 * self._size)
+        crown = crown[crown[:, 2] > crown[:, 2].max() - 0.05].mean(axis=0) - (0, 0, _HEAD_M[2] * self._size)
+        head = Point(top.link, (crown - robot.origins[top.link]) @ robot.rotations[top.link])
+        self.tasks += [Task(ARMS[0], palms[0], palms[1], _REACH_M, ARMS[1])]
+        self.tasks += [Task(arm, head, palm, _REACH_M) for arm, palm in zip(ARMS, palms, strict=True)]
+        return True
+
+    def _reach_targets(self, wearer: Wearer) -> tuple[Array, Array]:
+        left, right = wearer.positions[_PALMS]
+        head = wearer.positions[_HEAD] + wearer.links[_HEAD] @ _HEAD_M
+        spans = np.array([right - left, left - head, right - head])
+        nearness = np.clip((_FAR_M - np.linalg.norm(spans, axis=1)) / (_FAR_M - _NEAR_M), 0, 1) ** 2
+        spans = spans @ wearer.links[self._chest_frame] * (self._size / _REACH_M)
+        return spans, nearness * (1.0, *[_TO_HEAD * self._has_head] * 2)
 
     def _rest_arm(self, limb: str, directions: list[Task], targets: Array) -> None:
         """Bring this arm of `rest`, and of the robot, to these directions with a straight wrist."""
@@ -132,5 +192,14 @@ class Humanoid:
     def _add(self, task: Task, bone: int, axis: Array, *weights: float) -> None:
         self.tasks.append(task)
         self._sources.append(
-            _Source(bone, axis, _PELVIS if task.limb in LEGS else self._chest_frame, *weights)
+            _Source(bone, axis, self.root_bone if task.limb in LEGS else self._chest_frame, *weights)
         )
+
+
+def _levelled(axes: Array, up: Array, share: float) -> Array:
+    """A foot's three axes (3, 3), turned by this share of the way to standing flat. One that is upturned stays."""
+    normal, cosine = np.cross(axes[2], up), float(axes[2] @ up)
+    sine = float(np.linalg.norm(normal))
+    angle = float(np.arctan2(sine, cosine))
+    angle = min(angle, max(2 * _MOST_LEVELLING_RAD - angle, 0.0))
+    return axes @ matrix_from_rotvec(normal * (share * angle / max(sine, 1e-9))).T

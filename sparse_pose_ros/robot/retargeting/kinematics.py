@@ -28,6 +28,9 @@ class Kinematics:
     def __init__(self, description: Description, hulls: Sequence[Hull]) -> None:
         self.mujoco = require("mujoco", "robot")
         self.description, self.hulls = description, list(hulls)
+        self.margins: dict[tuple[int, int], float] = {}
+        """For hulls that pass close by each other within a joint's range, the greatest margin that lets them.
+        It is negative where a shell slides over another."""
         self.coupling = Coupling(description)
         self.names = self.coupling.free
         self.model = compile_model(model_xml(description, hulls))
@@ -36,12 +39,18 @@ class Kinematics:
         """(L, 3) of each link."""
         self.rotations: Array = self.data.xmat[1:].reshape(-1, 3, 3)
         """(L, 3, 3) root_from_link."""
+        self.geoms = np.array([self.model.geom(f"hull {index}").id for index in range(len(hulls))], dtype=int)
+        """(H,) each hull's number in the model."""
+        self.radii: Array = self.model.geom_rbound[self.geoms]
+        """(H,) of a ball around each hull's centre that holds it."""
         paths = [description.path(link) for link in range(len(description.links))]
         self.carried = np.array(
             [[link in path for link in self.coupling.links] for path in paths], dtype=float
         )
         """(L, M) 1 where a link is moved by a movable joint."""
         self._slides = np.array([joint.kind == "prismatic" for joint in self.coupling.joints], dtype=bool)
+        self.turned_by = self.carried * ~self._slides
+        """(L, M) the same for hinges alone."""
         self.zero = np.clip(0.0, *self.coupling.ranges().T)
         """The posture nearest to all zeros."""
         self.span = np.clip(self.coupling.ranges().T, self.zero - np.pi, self.zero + np.pi)
@@ -68,6 +77,17 @@ class Kinematics:
         at_origin = axes * self._slides - (anchors[:, None] * turning).sum(axis=0)
         motion = (points @ turning.reshape(3, -1)).reshape(len(points), *axes.shape) + at_origin
         return (motion * self.carried[links, None]) @ self.coupling.matrix
+
+    def distances(self, pairs: Array, limit: float) -> tuple[Array, Array]:
+        """For pairs of hulls (P, 2): signed distances (P,), none above `limit`, and the nearest points (P, 2, 3)."""
+        geoms, limit = self.geoms[pairs], min(limit, 10.0)
+        distances, points = np.full(len(pairs), limit), np.zeros((len(pairs), 6))
+        centres = self.data.geom_xpos[geoms]
+        apart = np.linalg.norm(centres[:, 0] - centres[:, 1], axis=1) - self.radii[pairs].sum(axis=1)
+        for index in np.flatnonzero(apart < limit).tolist():
+            a, b = geoms[index].tolist()
+            distances[index] = self.mujoco.mj_geomDistance(self.model, self.data, a, b, limit, points[index])
+        return distances, points.reshape(-1, 2, 3)
 
     def below(self, link: int) -> list[int]:
         """This link and all that hang from it."""

@@ -7,10 +7,13 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.mapping import Mapping
-from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, Anatomy, find_anatomy
+from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, TOOLS, Anatomy, find_anatomy
+from sparse_pose_ros.robot.retargeting.chains import drivable, joint_name
 from sparse_pose_ros.robot.retargeting.humanoid import Humanoid, limb_points
+from sparse_pose_ros.robot.retargeting.joint_ranges import Cut, free_ranges
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
 from sparse_pose_ros.robot.retargeting.single_arm import ToolFollower
+from sparse_pose_ros.robot.retargeting.two_arms import TwoArms
 from sparse_pose_ros.robot.urdf.description import Description
 from sparse_pose_ros.robot.urdf.hulls import Hull, ball, robot_hulls
 
@@ -26,7 +29,9 @@ class Plan:
     anatomy: Anatomy
     root_from_body: Array
     """(3, 3), where the body has x forward and y left."""
-    goal: Humanoid | ToolFollower
+    goal: Humanoid | ToolFollower | TwoArms
+    cuts: list[Cut]
+    """The joints' ranges that avoiding collisions shortens."""
 
     @property
     def has_legs(self) -> bool:
@@ -43,6 +48,13 @@ class Plan:
         )
         return base == "floating" if base else by_default and self.has_legs and not bolted
 
+    @property
+    def hands(self) -> dict[str, int]:
+        """The link that follows each of the wearer's hands, by the arm's name."""
+        if isinstance(self.goal, Humanoid):
+            return {arm: self.anatomy[arm][-1] for arm in ARMS if arm in self.goal.joints}
+        return dict(zip(self.goal.joints, (links[0] for links in self.anatomy.values()), strict=True))
+
     def joints(self, legs: bool) -> list[str]:
         """Those that follow the wearer, with or without the legs'."""
         return [
@@ -55,10 +67,18 @@ class Plan:
         lines = [f"Found in the robot {description.name}:", "limbs:"]
         for limb, links in self.anatomy.items():
             names = ", ".join(description.links[link].name for link in links)
-            joints = next(iter(goal.joints.values())) if limb == "tool" else goal.joints.get(limb, [])
+            follows = {"tool": next(iter(goal.joints)), "pelvis": "torso"}.get(
+                limb, limb.replace("tool", "arm")
+            )
+            joints = goal.joints.get(follows, [])
             lines.append(f"  {limb}: [{names}]  # moved by {', '.join(joints) or 'no joint'}")
-        if isinstance(goal, ToolFollower):
-            lines.append(f"arm: {{scale: {goal.scale:.2f}}}  # it reaches {goal.reach:.2f} m")
+        if isinstance(arm := goal.arms[0] if isinstance(goal, TwoArms) else goal, ToolFollower):
+            lines.append(f"arm: {{scale: {arm.scale:.2f}}}  # it reaches {arm.reach:.2f} m")
+        lines += [
+            f"# {cut.joint} stops at about {cut.stop:.2f} of its {cut.limit:.2f}, with the others at zero: "
+            f"{' would meet '.join(cut.links)}"
+            for cut in self.cuts
+        ]
         return "\n".join(lines)
 
 
@@ -77,12 +97,22 @@ def make_plan(description: Description, mapping: Mapping) -> Plan:
             f"The robot {description.name} has no collision or visual shapes, so it cannot be kept from hitting "
             "itself. Add them to its URDF, or set 'avoid_collisions: false' in a mapping."
         )
-    if "tool" in anatomy:
-        goal = ToolFollower(robot, anatomy["tool"][0], mapping.arm)
-        return Plan(robot, {"tool": anatomy["tool"]}, root_from_body, goal)
+    if tools := {part: anatomy[part] for part in ("tool", *TOOLS) if part in anatomy}:
+        anatomy = {"tool": tools["tool"]} if "tool" in tools else tools
     if fists := [fist for arm in ARMS if hulls and arm in anatomy and (fist := _fist(robot, anatomy[arm]))]:
         robot = Kinematics(description, hulls + fists)
-    return Plan(robot, anatomy, root_from_body, Humanoid(robot, anatomy, root_from_body))
+    moving = dict.fromkeys(
+        joint_name(robot, link) for links in anatomy.values() for link in drivable(robot, links[-1])
+    )
+    robot, cuts = free_ranges(robot, list(moving), mapping.margin) if mapping.margin else (robot, [])
+    if "tool" in anatomy:
+        return Plan(
+            robot, anatomy, root_from_body, ToolFollower(robot, anatomy["tool"][0], mapping.arm), cuts
+        )
+    if tools:
+        goal = TwoArms(robot, [anatomy[tool][0] for tool in TOOLS], mapping.arm, root_from_body)
+        return Plan(robot, anatomy, root_from_body, goal, cuts)
+    return Plan(robot, anatomy, root_from_body, Humanoid(robot, anatomy, root_from_body), cuts)
 
 
 def _fist(robot: Kinematics, arm: list[int]) -> Hull | None:

@@ -8,13 +8,16 @@ from sparse_pose_ros.body.rotations import Array, angle_between
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.limits import Limit, Limits, Step
 from sparse_pose_ros.robot.mapping import Mapping, SingleArm
-from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS
+from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, TOOLS
 from sparse_pose_ros.robot.retargeting.clearance import LEVER, Clearance
 from sparse_pose_ros.robot.retargeting.detours import Detour
+from sparse_pose_ros.robot.retargeting.floating_base import FloatingBase
 from sparse_pose_ros.robot.retargeting.follower import Follower, Part, closing_share, ramp
+from sparse_pose_ros.robot.retargeting.humanoid import Humanoid
 from sparse_pose_ros.robot.retargeting.plan import Plan
 from sparse_pose_ros.robot.retargeting.solver import Rows, solve
 from sparse_pose_ros.robot.retargeting.tasks import Vectors, weighted
+from sparse_pose_ros.robot.retargeting.turn_limit import TurnLimit
 from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 
 _POSTURE, _DETOUR = 0.02, 3.0
@@ -58,7 +61,15 @@ class Retargeter(Follower):
 
         self._vectors = Vectors(goal.tasks)
         # A task of a limb that is not driven belongs to one more limb, which is always held.
-        self._limb_of_task = [[*limbs, task.limb].index(task.limb) for task in goal.tasks]
+        self._limb_of_task, self._other_limb_of_task = (
+            [[*limbs, limb].index(limb) for limb in own]
+            for own in zip(*((task.limb, task.other_limb or task.limb) for task in goal.tasks), strict=True)
+        )
+        self._arms = [index for index, limb in enumerate(limbs) if limb in ARMS and limb in plan.anatomy]
+        arms = [list(limbs)[index] for index in self._arms]
+        self._arm_bones = [LIMB_BONES[arm][1:3] for arm in arms]
+        self._turn_limit = TurnLimit(robot, [plan.anatomy[arm][1] for arm in arms])
+        self.base = FloatingBase(plan) if legs and plan.has_legs else None
         self._detours = [
             Detour(
                 robot,
@@ -94,6 +105,7 @@ class Retargeter(Follower):
         self._caution = np.full(len(self._driven), _LEAST_CAUTION)
         for detour in self._detours:
             detour.stop()
+        self._turn_limit.forget()
         self._first_posture = self.posture.copy()
         self.aims = self._first_vectors = np.zeros((len(self._limb_of_task), 3))
         """(K, 3) what the tasks' vectors were last sent toward."""
@@ -103,6 +115,8 @@ class Retargeter(Follower):
 
     def _read(self, wearer: Wearer, continues: bool) -> tuple[Array, Array]:
         """A limb is as uncertain as its least certain joint. A head without a sensor is not followed."""
+        if self.base and wearer.root:
+            self.base.observe(wearer, continues)
         turns = angle_between(wearer.links, (self.wearer or wearer).links) * self._live
         sigma, turned = (
             np.array([values[LIMB_BONES[part.limb]].max() for part in self.parts])
@@ -121,15 +135,31 @@ class Retargeter(Follower):
         if self.clearance is not None:
             clearances.append(self.clearance.rows(self._acceleration, dt))
         wishes = Rows.joined([tasks, self._posture_wishes(starting, dt)])
+        lower, upper = step.lower[moved], step.upper[moved]
+        assert self.wearer is not None
+        if self._arms:
+            turns = self._turn_limit.rows(
+                self.wearer.links[self._arm_bones], self.progress[self._arms] == 1, dt
+            )
+            clearances.append(Rows(turns.matrix[:, self._driven], turns.values))
         constraints = Rows.joined(clearances) if clearances else None
-        solution = solve(wishes, damping, step.lower[moved], step.upper[moved], constraints)
+        if (
+            self.base and self.wearer.root and not self.ramping()
+        ):  # The root's position is three more unknowns.
+            columns = [*self._driven, -3, -2, -1]
+            feet, floor = (Rows(each.matrix[:, columns], each.values) for each in self.base.rows())
+            wishes = Rows.joined([wishes.widened(3), feet])
+            constraints = Rows.joined([constraints.widened(3), floor]) if constraints else floor
+            lower, upper = np.append(lower, [-np.inf] * 3), np.append(upper, [np.inf] * 3)
+            damping = np.append(damping, [_DAMPING] * 3)
+        solution = solve(wishes, damping, lower, upper, constraints)
 
         displacement = step.braking.copy()
         if solution is None:
             self.failures += 1
             self.faults = {part.name: "inverse kinematics found no step" for part in self.parts}
         else:
-            displacement[moved], self.faults = solution, self._departures()
+            displacement[moved], self.faults = solution[: len(moved)], self._departures()
         reverses = (displacement * step.velocity)[moved] < 0
         self._caution *= np.where(reverses, _ON_REVERSAL, _OTHERWISE)
         self._caution = self._caution.clip(_LEAST_CAUTION, _MOST_CAUTION)
@@ -152,8 +182,9 @@ class Retargeter(Follower):
         """Each vector keeps pace with its aim and closes in on it. Also gives each joint's damping."""
         vectors, wearer = self._vectors, self.wearer
         assert wearer is not None
-        progress = np.append(self.progress, 0.0)[self._limb_of_task, None]
-        starting = np.append(starting_limbs, True)[self._limb_of_task, None]
+        both = [self._limb_of_task, self._other_limb_of_task]
+        progress = np.append(self.progress, 0.0)[both].min(axis=0)[:, None]
+        starting = np.append(starting_limbs, True)[both].max(axis=0)[:, None]
         self.plan.robot.place(self.posture)
         present, jacobians = vectors.measure(self.plan.robot)
         targets, weights = self.plan.goal.targets(wearer, starting[:, 0], present)
@@ -193,10 +224,13 @@ class Retargeter(Follower):
 
 def _unused_settings(plan: Plan, mapping: Mapping) -> list[str]:
     unused = []
-    if "tool" not in plan.anatomy and mapping.arm != SingleArm():
-        unused.append("'arm', with any workspace in it, has no effect: the robot is not a single arm")
-    if "tool" in plan.anatomy and (others := [limb for limb in mapping.limbs if limb != "tool"]):
-        unused.append(f"'limbs' has no effect for {', '.join(others)}: the robot is a single arm")
+    humanoid = isinstance(plan.goal, Humanoid)
+    if humanoid and mapping.arm != SingleArm():
+        unused.append("'arm', with any workspace in it, has no effect: the robot is a humanoid")
+    if TOOLS[0] in plan.anatomy and mapping.arm.hand != SingleArm().hand:
+        unused.append("'arm.hand' has no effect: each arm follows the hand of its side")
+    if not humanoid and (others := [limb for limb in mapping.limbs if limb not in plan.anatomy]):
+        unused.append(f"'limbs' has no effect for {', '.join(others)}: the robot follows with its tools")
     if mapping.collision_margin and not mapping.margin:
         unused.append("'collision_margin' has no effect: 'avoid_collisions' is false")
     return unused

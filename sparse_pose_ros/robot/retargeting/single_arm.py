@@ -27,7 +27,8 @@ _DOWN = np.array([0.0, 0.0, -1.0])
 class ToolFollower:
     """The `Goal` of a robot with one arm. Each time that it begins to follow, it takes the hand up where it is."""
 
-    def __init__(self, robot: Kinematics, tool: int, settings: SingleArm) -> None:
+    def __init__(self, robot: Kinematics, tool: int, settings: SingleArm, one_of_two: bool = False) -> None:
+        """An arm that is `one_of_two` may stand above the root link, and face another way than the wearer."""
         self._limb = f"{settings.hand}_arm"
         self._hand = LIMB_BONES[self._limb][-1]
         path = drivable(robot, tool)
@@ -42,6 +43,11 @@ class ToolFollower:
         self.scale = settings.scale or self.reach / _HAND_RANGE
         self._root_from_wearer = about_axis(2, settings.heading)
         floor = _ABOVE_TABLE if self._shoulder[2] >= 0 else -np.inf
+        ahead = self._root_from_wearer[:, 0]
+        if one_of_two and robot.axis(links[0])[2] ** 2 > 0.9:
+            floor = max(floor, robot.origins[robot.description.links[links[0]].parent, 2] + _ABOVE_TABLE)
+            outward = (robot.where(*self.tool) - self._shoulder) * (1, 1, 0)
+            ahead = outward / length if (length := np.linalg.norm(outward)) > 0.05 else ahead
         box = settings.workspace
         self.box = np.array([box.lower, box.upper] if box else [(-np.inf, -np.inf, floor), (np.inf,) * 3])
         """(2, 3) the workspace's lower and upper corner."""
@@ -49,7 +55,7 @@ class ToolFollower:
         place = Task(self._limb, Point(0), self.tool, self.reach)
         self.tasks = [place, *(along(self._limb, tool, axis) for axis in np.eye(3))]
         self._moving = [hull for hull in robot.hulls if hull.link in robot.below(links[1])]
-        self.rest = self._find_ready_posture(robot, links)
+        self.rest = self._find_ready_posture(robot, links, ahead)
         self._began = np.zeros(3), np.eye(3), np.zeros((4, 3))
 
     def targets(self, wearer: Wearer, starting: Array, present: Array) -> tuple[Array, Array]:
@@ -109,15 +115,15 @@ class ToolFollower:
             reaches.append(float(np.linalg.norm(robot.where(*self.tool) - self._shoulder)))
         return max(reaches)
 
-    def _find_ready_posture(self, robot: Kinematics, links: list[int]) -> Array:
+    def _find_ready_posture(self, robot: Kinematics, links: list[int], ahead: Array) -> Array:
         """The tool points down, half the reach ahead. Of the ways to do that, one with the elbow up."""
         robot.place(robot.zero)
         axis = robot.axis(links[-1])
         outward = robot.where(*robot.centre(links[-1])) - robot.origins[links[-2]]
         pointing = robot.rotations[self.tool.link].T @ axis * (-1 if axis @ outward < 0 else 1)
         tasks = [self.tasks[0], along(self._limb, self.tool.link, pointing)]
-        ahead = self._shoulder + self.reach * self._root_from_wearer @ (0.5, 0.0, 0.15)
-        targets = np.array([np.clip(ahead, self.box[0] + 0.05, self.box[1] - 0.05) / self.reach, _DOWN])
+        place = self._shoulder + self.reach * (0.5 * ahead - 0.15 * _DOWN)
+        targets = np.array([np.clip(place, self.box[0] + 0.05, self.box[1] - 0.05) / self.reach, _DOWN])
         names = self.joints[self._limb]
         preferred = np.where(np.isin(robot.names, names), robot.span.mean(axis=0), robot.zero)
         found = list(find_postures(robot, tasks, targets, names, preferred, starts=40))

@@ -23,6 +23,10 @@ class Rows(NamedTuple):
         """One below the other."""
         return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
+    def widened(self, count: int) -> "Rows":
+        """For this many more unknowns, which do not come into them."""
+        return Rows(np.hstack([self.matrix, np.zeros((len(self.values), count))]), self.values)
+
 
 def solve(
     wishes: Rows, damping: float | Array, lower: Array, upper: Array, clearances: Rows | None = None

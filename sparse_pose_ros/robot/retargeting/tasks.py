@@ -20,6 +20,8 @@ class Task(NamedTuple):
     end: Point
     length: float | None = None
     """Metres that count as much as one radian. With None, only the vector's direction matters."""
+    other_limb: str | None = None
+    """One that must follow too, for the task to count."""
 
 
 class Goal(Protocol):

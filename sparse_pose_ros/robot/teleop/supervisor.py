@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.mapping import Mapping
@@ -238,14 +239,14 @@ class Supervisor:
         if self.operator.wearer:
             self._take_pose(self.operator.wearer, True)
 
-    def step_whole_body(self, now: float) -> bool:
+    def step_whole_body(self, pose: Pose, now: float) -> bool:
         """Advance `whole_body` to the latest pose, and tell whether it may be published."""
         if not (self.whole_body and self.engaged and self.follower):
             return False
         if self._reason_to_hold_all(self.follower, now):
             self.whole_body.hold()
             return False
-        self.whole_body.step(self.robot.positions, now)
+        self.whole_body.step(self.robot.positions, pose, now)
         return True
 
     def _retargeter(self, urdf: str) -> Follower:
