@@ -41,7 +41,7 @@ def robot_bones(judge: Judge, robot: str, positions: Array) -> Array:
 
 
 def floor_scores(judge: Judge, robot: str, positions: Array, root: Array, poses: Poses) -> dict[str, Array]:
-    """With the root link at (T, 4, 4): the planted feet's slide in m/s and tilt in degrees, and the depths in metres."""
+    """For a root link at (T, 4, 4): planted feet's slide (m/s), tilt (°) and hover (m), and the depth (m)."""
     assert poses.contacts is not None
     planted, span = poses.contacts > 0.9, max(round(_SLIDE_S / np.median(np.diff(poses.time))), 1)
     ankles, feet = (
@@ -50,12 +50,18 @@ def floor_scores(judge: Judge, robot: str, positions: Array, root: Array, poses:
         )
         for link in (LIMB_LINKS[robot][1].split()[-1], _FOOT_LINKS[robot])
     )
+    upright = np.zeros_like(positions[:1]), np.eye(4)[None]
+    standing = (
+        judge.frames(upright[0], _FOOT_LINKS[robot].replace("{}", "left"))[0, 2, 3]
+        - judge.lowest(*upright)[0]
+    )
     moved = np.linalg.norm((ankles[span:] - ankles[:-span])[..., :2, 3], axis=-1)
     return {
         "slide": (moved / (poses.time[span:] - poses.time[:-span])[:, None])[
             planted[span:] & planted[:-span]
         ],
         "tilt": np.degrees(np.arccos(feet[..., 2, 2].clip(-1, 1)))[planted],
+        "hover": (feet[..., 2, 3] - standing)[planted],
         "depth": -judge.lowest(positions, root),
     }
 

@@ -111,8 +111,10 @@ class Trial:
             errors = all_["directions"]
             error = (
                 f"directions {errors.mean():.1f}° (arms {errors[:, :2].mean():.1f}°); "
-                f"thighs within 12° in {(errors[:, 2:, 0] < 12).mean():.1%}, raised ones {_mean(all_['range']):.1f}° off; "
-                f"planted feet slide {100 * _mean(all_['slide']):.1f} cm/s and tilt {_mean(all_['tilt']):.1f}°; "
+                f"thighs within 12° in {(errors[:, 2:, 0] < 12).mean():.1%}, "
+                f"raised ones {_mean(all_['range']):.1f}° off; "
+                f"planted feet slide {100 * _mean(all_['slide']):.1f} cm/s, tilt {_mean(all_['tilt']):.1f}° "
+                f"and hover {100 * _mean(all_['hover']):.1f} cm; "
                 f"at most {100 * all_['depth'].max():.1f} cm below the floor; lurch {all_['lurch'].max(initial=0):.0f}°"
             )
         milliseconds = 1e3 * all_["seconds"]

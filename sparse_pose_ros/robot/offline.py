@@ -38,15 +38,15 @@ class RobotMotion:
 
 def follow(follower: Follower, poses: Poses) -> Iterator[Wearer]:
     """Step the follower through the poses, pausing at each. It has already arrived when the first one comes."""
-    for index, dt in enumerate(np.diff(poses.time, prepend=poses.time[0])):
-        wearer = Wearer.of_pose(poses[index])
+    steps = np.diff(poses.time, prepend=poses.time[0]).tolist()
+    for index, (dt, wearer) in enumerate(zip(steps, Wearer.of_poses(poses), strict=True)):
         follower.observe(wearer, continues=index > 0 and 0 < dt <= CONTINUITY_LIMIT)
         if index == 0:
             _settle(follower)
         elif dt > 0:
             follower.step(min(dt, CONTINUITY_LIMIT), hold=dt > CONTINUITY_LIMIT)
         if isinstance(follower, Retargeter) and follower.base and wearer.root:
-            follower.base.settle(follower.posture, float(np.clip(dt, 0, CONTINUITY_LIMIT)))
+            follower.base.settle(follower.posture, min(max(dt, 0.0), CONTINUITY_LIMIT))
         yield wearer
 
 

@@ -1,6 +1,6 @@
 """One pose of the wearer, as a robot needs it: angles, bones, and which limbs can be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from sparse_pose_ros.body.joint_angles import (
     angles_with_covariance,
     rotations_from_angles,
 )
-from sparse_pose_ros.body.pose import Pose, estimated_joints
+from sparse_pose_ros.body.pose import Pose, Poses, estimated_joints
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED_JOINTS,
@@ -49,6 +49,7 @@ _TRUNK_BONES = {limb: LIMB_BONES["torso"][: 1 if limb.endswith("leg") else None]
 """The bones of the trunk from which each limb hangs."""
 _WITHOUT_SENSOR, _WITH_SENSOR = 0.5, 0.9
 """A working sensor fixes its bone, however uncertain the joints on either side of an inferred one are."""
+_POSES_AT_A_TIME = 128
 _LIFTED, _PLANTED = 0.35, 0.85
 """Probabilities of contact."""
 _EXTRA_ANGLES = {joint: angle_names((joint,)) for joint in EXTRA_JOINTS}
@@ -64,13 +65,13 @@ class Root(NamedTuple):
     """(2,) how firmly each foot stands, from 0 to 1."""
 
     @classmethod
-    def of(cls, pose: Pose) -> "Root | None":
-        """None for a pose without its root."""
+    def of(cls, pose: Pose | Poses) -> "Root | None":
+        """None for a pose without its root. For several, each field has one more axis."""
         if pose.world_from_root is None or pose.position is None:
             return None
         size = 1.0 if pose.joints is None else leg_scale(pose.joints)
-        contacts = np.zeros(2) if pose.contacts is None else np.asarray(pose.contacts, dtype=float)
-        planted = np.clip((contacts - _LIFTED) / (_PLANTED - _LIFTED), 0, 1)
+        contacts = np.zeros_like(pose.position[..., :2]) if pose.contacts is None else pose.contacts
+        planted = np.clip((np.asarray(contacts, dtype=float) - _LIFTED) / (_PLANTED - _LIFTED), 0, 1)
         return cls(pose.world_from_root @ LINK_FROM_BONE[0].T, pose.position / size, planted)
 
 
@@ -88,11 +89,23 @@ class Wearer:
     root: Root | None = None
 
     @classmethod
-    def of_pose(cls, pose: Pose) -> "Wearer":
+    def of_pose(cls, pose: Pose | Poses) -> "Wearer":
         """From an estimate."""
         joints, rotations, covariance = estimated_joints(pose)
         angles, blocks = angles_with_covariance(rotations.astype(float), covariance.astype(float), joints)
         return cls(joints, angles, blocks, pose.sensing, Root.of(pose))
+
+    @classmethod
+    def of_poses(cls, poses: Poses) -> Iterator["Wearer"]:
+        """`of_pose` for each. Their bones are worked out together, which is quicker."""
+        for start in range(0, len(poses), _POSES_AT_A_TIME):
+            many = cls.of_pose(poses.part(slice(start, start + _POSES_AT_A_TIME)))
+            for i in range(len(many.angles)):
+                sensing = None if many.sensing is None else many.sensing[i]
+                root = many.root and Root(*(field[i] for field in many.root))
+                one = cls(many.joints, many.angles[i], many.covariance[i], sensing, root)
+                one.links, one.positions, one.sigma = many.links[i], many.positions[i], many.sigma[i]
+                yield one
 
     @classmethod
     def of_message(cls, names: Sequence[str], positions: Array, covariance: Array) -> "Wearer":
@@ -129,8 +142,8 @@ class Wearer:
         """(24,) radians: the standard deviation of each joint's rotation, over its two least certain axes."""
         to_rotation = np.linalg.inv(angle_jacobian(self.angles, self.joints))
         variances = np.linalg.eigvalsh(to_rotation @ self.covariance @ inverse(to_rotation))
-        sigma = np.zeros(len(JOINTS))
-        sigma[joint_indices(self.joints)] = np.sqrt(np.abs(variances[:, 1:].mean(axis=1)))
+        sigma = np.zeros((*self.angles.shape[:-1], len(JOINTS)))
+        sigma[..., joint_indices(self.joints)] = np.sqrt(np.abs(variances[..., 1:].mean(axis=-1)))
         return sigma
 
     @cached_property
@@ -150,7 +163,7 @@ class Wearer:
 
     @cached_property
     def _pelvis_from_bone(self) -> Array:
-        local = np.tile(np.eye(3), (len(JOINTS), 1, 1))
-        local[0] = ROS_FROM_SMPL
-        local[joint_indices(self.joints)] = rotations_from_angles(self.angles, self.joints)
+        local = np.tile(np.eye(3), (*self.angles.shape[:-1], len(JOINTS), 1, 1))
+        local[..., 0, :, :] = ROS_FROM_SMPL
+        local[..., joint_indices(self.joints), :, :] = rotations_from_angles(self.angles, self.joints)
         return global_from_local(local)

@@ -16,22 +16,29 @@ _FARTHEST = 0.15
 _RETREAT = 0.3
 """rad/s at which hulls that are within their margin are parted."""
 TOUCHING = 1e-3
+_NEAR_JOINTS = 3
+"""Links with at most this many joints between them are near: those of one hip, shoulder, waist or wrist."""
 _VIOLATED_SHARE = 0.5
 """The share of their margin within which two hulls count as too close."""
 
 
-def hull_pairs(robot: Kinematics, driven: Sequence[int], most_joints: float = np.inf) -> Array:
+def hull_pairs(robot: Kinematics, driven: Sequence[int], only_near: bool = False) -> Array:
     """(P, 2) the hulls that these joints move against each other, but for neighbours and the maker's exclusions."""
     links, names = np.array([hull.link for hull in robot.hulls], dtype=int), robot.description.links
     between = robot.carried[:, None] != robot.carried
     moves, count = np.abs(robot.coupling.matrix[:, driven]).sum(axis=1) > 0, between.sum(axis=2)
-    watched = (count > 1) & (count <= most_joints) & between[..., moves].any(axis=2)
+    watched = (count > 1) & between[..., moves].any(axis=2)
     index = {link.name: i for i, link in enumerate(names)}
     for a, b in (
         map(index.get, pair) for pair in robot.description.exclusions if len(pair & index.keys()) == 2
     ):
         watched[a, b] = watched[b, a] = False
-    return np.argwhere(np.triu(watched[links][:, links]))
+    near, against = (
+        (count <= _NEAR_JOINTS)[links][:, links],
+        np.array([hull.against for hull in robot.hulls], str),
+    )
+    suits = np.where(near, against != "far", (against != "near") & (not only_near))
+    return np.argwhere(np.triu(watched[links][:, links] & suits & suits.T))
 
 
 class Clearance:

@@ -14,12 +14,13 @@ from sparse_pose_ros.robot.retargeting.anatomy import LEGS
 from sparse_pose_ros.robot.retargeting.humanoid import Humanoid, limb_points
 from sparse_pose_ros.robot.retargeting.plan import Plan
 from sparse_pose_ros.robot.retargeting.solver import Rows
+from sparse_pose_ros.robot.urdf.hulls import ball
 from sparse_pose_ros.robot.wearer import Wearer
 
 _LEG_M = float(rest_joints()[JOINTS.index("left_hip"), 1] - rest_joints()[JOINTS.index("left_ankle"), 1])
 _STANDING_M = 0.03
 """A wearer whose lower foot seems to be less far above the floor stands on it."""
-_SLIDE_WEIGHT, _HEIGHT_WEIGHT = 12.0, 6.0
+_SLIDE_WEIGHT, _HEIGHT_WEIGHT = 8.0, 3.0
 """Per length of the robot's leg. A bone's direction has 1 per radian."""
 _HEIGHT_GAIN = 0.5
 """The share of a sole's height that is made up in a step."""
@@ -43,14 +44,13 @@ class FloatingBase:
         leg = [robot.where(*point) for point in limb_points(robot, plan.anatomy[LEGS[0]])]
         self._leg = float(np.linalg.norm(np.diff(leg, axis=0), axis=1).sum())
         self._ankles = np.array([plan.anatomy[limb][2] for limb in LEGS])
-        self._feet = np.array([plan.anatomy[limb][-1] for limb in LEGS])
-        self._soles = [
-            (robot.extent(foot) - robot.origins[foot]) @ robot.rotations[foot] for foot in self._feet
-        ]
-        on_feet = {link for foot in self._feet for link in robot.below(foot)}
-        self._others = np.array(
-            [i for i, hull in enumerate(robot.hulls) if hull.link not in on_feet], dtype=int
-        )
+        feet = [plan.anatomy[limb][-1] for limb in LEGS]
+        shapes = [(foot, (robot.extent(foot) - robot.origins[foot]) @ robot.rotations[foot]) for foot in feet]
+        on_feet = {link for ankle in self._ankles for link in robot.below(ankle)}
+        shapes += [hull[:2] for hull in robot.hulls if hull.link not in on_feet and hull.against != "near"]
+        self._links, directions = np.array([link for link, _ in shapes]), ball(1.0).T
+        self._outermost = np.array([corners[(corners @ directions).argmax(axis=0)] for _, corners in shapes])
+        """(H, K, 3) the corners of both feet, and then of the other hulls, that can be the lowest."""
         self.position, self._world_from_root = np.zeros(3), np.eye(3)
         self._anchors: Array | None = None
         """(2, 2) where the ankles last were in the world."""
@@ -82,15 +82,25 @@ class FloatingBase:
     def rows(self) -> tuple[Rows, Rows]:
         """Tasks and inequalities on a step of the N joints and then the root's x, y and z, from the robot's posture."""
         robot, turn = self._robot, self._world_from_root
-        links, points = self._lowest_points(_NEAR_FLOOR_M)
-        links, points = np.append(self._ankles, links), np.vstack([robot.origins[self._ankles], points])
+        lowest = self._lowest_points()
+        heights = lowest @ turn[2]
+        near = heights < heights[:2].min() + _NEAR_FLOOR_M
+        near[:2] = True
+        links, points = (
+            np.append(self._ankles, self._links[near]),
+            np.vstack([robot.origins[self._ankles], lowest[near]]),
+        )
         places = points @ turn.T + self.position
         motion = np.concatenate(
             [turn @ robot.jacobian(links, points), np.tile(np.eye(3), (len(links), 1, 1))], axis=2
         )
-        soles = places[2:4, 2]
+        motion[2:4] = motion[
+            :2
+        ]  # A sole rises with its ankle. Its lowest corner changes too often to steer by.
+        soles = places[2:4, 2].copy()
         if self._grounded.any():  # The root rises or sinks at once. Only the joints need time.
             places[:, 2] -= soles @ self._grounded / self._grounded.sum()
+            soles = places[2:4, 2]
         weights = _HEIGHT_WEIGHT / self._leg * self._grounded
         tasks = [Rows(weights[:, None] * motion[2:4, 2], -weights * _HEIGHT_GAIN * soles)]
         if self._anchors is not None:
@@ -111,20 +121,11 @@ class FloatingBase:
                 place = place + firm * (shares @ (self._anchors - ankles) - place)
             away, most = self._path - place, dt * (firm * _PULL_PLANTED_M_S + (1 - firm) * _PULL_FREE_M_S)
             place = place + away * min(most / max(float(np.linalg.norm(away)), 1e-9), dt)
-        lowest = (self._lowest_points(0.0)[1] @ self._world_from_root[2]).min()
+        lowest = (self._lowest_points() @ self._world_from_root[2]).min()
         self.position, self._anchors = np.append(place, self._airborne - lowest), place + ankles
 
-    def _lowest_points(self, above_soles: float) -> tuple[Array, Array]:
-        """The links and the points (K, 3), in the root: of both soles, then of the hulls that may be about as low."""
-        robot, up = self._robot, self._world_from_root[2]
-
-        def lowest(link: int, corners: Array) -> Array:
-            return robot.where(link, corners[(corners @ (up @ robot.rotations[link])).argmin()])
-
-        points = [lowest(foot, sole) for foot, sole in zip(self._feet, self._soles, strict=True)]
-        bounds = robot.data.geom_xpos[robot.geoms[self._others]] @ up - robot.radii[self._others]
-        hulls = [
-            robot.hulls[i] for i in self._others[bounds < min(each @ up for each in points) + above_soles]
-        ]
-        points += [lowest(hull.link, hull.corners) for hull in hulls]
-        return np.append(self._feet, [hull.link for hull in hulls]).astype(int), np.array(points)
+    def _lowest_points(self) -> Array:
+        """(H, 3) in the root link."""
+        ups = self._world_from_root[2] @ self._robot.rotations[self._links]
+        lowest = (self._outermost @ ups[:, :, None]).argmin(axis=1)[:, 0]
+        return self._robot.where(self._links, self._outermost[np.arange(len(lowest)), lowest])

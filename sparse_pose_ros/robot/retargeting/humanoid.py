@@ -1,10 +1,11 @@
 """A humanoid follows the directions of the wearer's limbs, and the orientations of torso, head, hands and feet."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse, rotate
 from sparse_pose_ros.body.skeleton import joint_indices
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, Anatomy
@@ -198,8 +199,19 @@ class Humanoid:
 
 def _levelled(axes: Array, up: Array, share: float) -> Array:
     """A foot's three axes (3, 3), turned by this share of the way to standing flat. One that is upturned stays."""
-    normal, cosine = np.cross(axes[2], up), float(axes[2] @ up)
-    sine = float(np.linalg.norm(normal))
-    angle = float(np.arctan2(sine, cosine))
-    angle = min(angle, max(2 * _MOST_LEVELLING_RAD - angle, 0.0))
-    return axes @ matrix_from_rotvec(normal * (share * angle / max(sine, 1e-9))).T
+    x, y, z = (axes @ up).tolist()
+    sine = max(math.hypot(x, y), 1e-9)
+    angle = math.atan2(sine, z)
+    angle = share * min(angle, max(2 * _MOST_LEVELLING_RAD - angle, 0.0))
+    x, y, s, v = (
+        x / sine,
+        y / sine,
+        math.sin(angle),
+        1 - math.cos(angle),
+    )  # Rodrigues' formula, about (−y, x, 0).
+    return (
+        np.array(
+            [[1 - v * x * x, -v * x * y, -s * x], [-v * x * y, 1 - v * y * y, -s * y], [s * x, s * y, 1 - v]]
+        )
+        @ axes
+    )

@@ -10,17 +10,15 @@ from sparse_pose_ros.robot.retargeting.clearance import TOUCHING, hull_pairs
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
 from sparse_pose_ros.robot.urdf.hulls import split_at
 
-_NEAR_JOINTS = 3
-"""Hulls with at most this many joints between them are near: those of one hip, shoulder, waist or wrist."""
 _STEP_RAD, _MOST_ROUNDS, _MOST_HULLS = np.radians(4), 10, 250
-_CLOSE_M, _DEEP_M = 0.003, 0.005
-"""Hulls that come this close are split, if they are hollow there. Those that overlap by more have really met."""
+_GRAZING_M = 0.004
+"""Hulls that overlap by more are split if they are hollow there, and have otherwise really met."""
 _SPARE_STEPS = 2
 """By how many steps a margin may stop a joint before its links meet."""
 
 
 class Cut(NamedTuple):
-    """A joint that stops short of its limit, since two links would meet. All other joints are at zero."""
+    """A joint that stops short of its limit, since two links would meet. All other joints are at rest."""
 
     joint: str
     stop: float
@@ -36,16 +34,17 @@ class _Sweep(NamedTuple):
     gaps: Array
     """(S, P) metres."""
     contacts: list[tuple[int, Array]]
-    """The hulls that came close, each with its nearest point in its link's frame."""
-    met: bool
+    """The hulls that met, each with its nearest point in its link's frame."""
 
 
-def free_ranges(robot: Kinematics, joints: list[str], margin: float) -> tuple[Kinematics, list[Cut]]:
+def free_ranges(
+    robot: Kinematics, joints: list[str], rest: Array, margin: float
+) -> tuple[Kinematics, list[Cut]]:
     """The robot with hulls as fine as these joints need, and the ranges that are cut even so."""
     limits = [(robot.names.index(name), end) for name in joints for end in (0, 1)]
     unsettled = limits
     for _ in range(_MOST_ROUNDS):
-        pieces, sweeps = [[hull] for hull in robot.hulls], list(_sweeps(robot, unsettled, margin))
+        pieces, sweeps = [[hull] for hull in robot.hulls], list(_sweeps(robot, unsettled, rest, margin))
         for index, point in (contact for sweep in sweeps for contact in sweep.contacts):
             if len(pieces[index]) == 1:
                 pieces[index] = split_at(pieces[index][0], point)
@@ -56,32 +55,42 @@ def free_ranges(robot: Kinematics, joints: list[str], margin: float) -> tuple[Ki
         ]
         if not unsettled or sum(map(len, pieces)) > _MOST_HULLS:
             break
-        robot = Kinematics(robot.description, [piece for own in pieces for piece in own])
+        split = [
+            hull
+            for hull, own in zip(robot.hulls, pieces, strict=True)
+            if len(own) > 1 and hull.against == "all"
+        ]
+        hulls = [piece for own in pieces for piece in own] + [hull._replace(against="far") for hull in split]
+        robot = Kinematics(robot.description, hulls)
 
     cuts = []
-    for (joint, end), sweep in zip(limits, _sweeps(robot, limits, margin), strict=True):
-        usable = max(len(sweep.gaps) - (_SPARE_STEPS + 1) * sweep.met, 1)
+    for (joint, end), sweep in zip(limits, _sweeps(robot, limits, rest, margin), strict=True):
+        usable = max(len(sweep.gaps) - (_SPARE_STEPS + 1) * bool(sweep.contacts), 1)
         for (a, b), gap in zip(sweep.pairs.tolist(), sweep.gaps[:usable].min(axis=0), strict=True):
             if gap < 2 * margin:
                 robot.margins[a, b] = min(min(gap / 2, gap) - TOUCHING, robot.margins.get((a, b), np.inf))
-        if sweep.met:
+        if sweep.contacts:
             hulls = sweep.pairs[sweep.gaps[-1].argmin()]
             first, second = (robot.description.links[robot.hulls[each].link].name for each in hulls)
             cuts.append(Cut(robot.names[joint], sweep.positions[-2], robot.span[end, joint], (first, second)))
+    meeting = {frozenset(map(robot.description.link, cut.links)) for cut in cuts}
+    for a, b in robot.margins:  # Links that can really meet may not even graze.
+        if frozenset((robot.hulls[a].link, robot.hulls[b].link)) in meeting:
+            robot.margins[a, b] = max(robot.margins[a, b], 2 * TOUCHING)
     return robot, cuts
 
 
-def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], margin: float) -> Iterator[_Sweep]:
-    """For each joint and end of its range. Hulls that touch with all joints at zero do so by design."""
-    near = hull_pairs(robot, range(len(robot.names)), _NEAR_JOINTS)
-    robot.place(robot.zero)
-    near = near[robot.distances(near, _CLOSE_M)[0] > TOUCHING]
+def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], rest: Array, margin: float) -> Iterator[_Sweep]:
+    """For each joint and end of its range. Hulls that touch at rest do so by design."""
+    near = hull_pairs(robot, range(len(robot.names)), only_near=True)
+    robot.place(rest)
+    near = near[robot.distances(near, 2 * TOUCHING)[0] > TOUCHING]
     links = np.array([hull.link for hull in robot.hulls], dtype=int)
     between = (robot.carried[links[near[:, 0]]] != robot.carried[links[near[:, 1]]]) @ np.abs(
         robot.coupling.matrix
     )
     for joint, end in limits:
-        pairs, posture = near[between[:, joint] > 0], robot.zero.copy()
+        pairs, posture = near[between[:, joint] > 0], rest.copy()
         travel = robot.span[end, joint] - posture[joint]
         positions = posture[joint] + np.linspace(0, travel, 1 + int(np.ceil(abs(travel) / _STEP_RAD)))
         rows: list[Array] = []
@@ -90,13 +99,15 @@ def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], margin: float) -> 
             robot.place(posture)
             gaps, points = robot.distances(pairs, 2 * margin)
             rows.append(gaps)
-            for pair in np.flatnonzero(
-                gaps < np.minimum(_CLOSE_M, np.min(rows[:-1], axis=0, initial=np.inf))
-            ):
+            at_limit = posture[joint] == positions[-1] and len(rows) > _SPARE_STEPS
+            just_touching = (
+                (gaps < TOUCHING) & (rows[-1 - _SPARE_STEPS] > 2 * TOUCHING) if at_limit else False
+            )
+            for pair in np.flatnonzero((gaps < -_GRAZING_M) | just_touching):
                 for hull, point in zip(pairs[pair].tolist(), points[pair], strict=True):
                     contacts.append(
                         (hull, (point - robot.origins[links[hull]]) @ robot.rotations[links[hull]])
                     )
-            if met := bool((gaps < -_DEEP_M).any()):
+            if contacts:
                 break
-        yield _Sweep(positions[: len(rows)], pairs, np.array(rows), contacts[::-1], met)
+        yield _Sweep(positions[: len(rows)], pairs, np.array(rows), contacts)

@@ -80,14 +80,12 @@ class Kinematics:
 
     def distances(self, pairs: Array, limit: float) -> tuple[Array, Array]:
         """For pairs of hulls (P, 2): signed distances (P,), none above `limit`, and the nearest points (P, 2, 3)."""
-        geoms, limit = self.geoms[pairs], min(limit, 10.0)
-        distances, points = np.full(len(pairs), limit), np.zeros((len(pairs), 6))
-        centres = self.data.geom_xpos[geoms]
-        apart = np.linalg.norm(centres[:, 0] - centres[:, 1], axis=1) - self.radii[pairs].sum(axis=1)
-        for index in np.flatnonzero(apart < limit).tolist():
-            a, b = geoms[index].tolist()
-            distances[index] = self.mujoco.mj_geomDistance(self.model, self.data, a, b, limit, points[index])
-        return distances, points.reshape(-1, 2, 3)
+        points, limit, distance = np.zeros((len(pairs), 6)), min(limit, 10.0), self.mujoco.mj_geomDistance
+        distances = [
+            distance(self.model, self.data, a, b, limit, out)
+            for (a, b), out in zip(self.geoms[pairs].tolist(), points, strict=True)
+        ]
+        return np.array(distances), points.reshape(-1, 2, 3)
 
     def below(self, link: int) -> list[int]:
         """This link and all that hang from it."""

@@ -8,7 +8,6 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, TOOLS, Anatomy, find_anatomy
-from sparse_pose_ros.robot.retargeting.chains import drivable, joint_name
 from sparse_pose_ros.robot.retargeting.humanoid import Humanoid, limb_points
 from sparse_pose_ros.robot.retargeting.joint_ranges import Cut, free_ranges
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
@@ -75,7 +74,7 @@ class Plan:
         if isinstance(arm := goal.arms[0] if isinstance(goal, TwoArms) else goal, ToolFollower):
             lines.append(f"arm: {{scale: {arm.scale:.2f}}}  # it reaches {arm.reach:.2f} m")
         lines += [
-            f"# {cut.joint} stops at about {cut.stop:.2f} of its {cut.limit:.2f}, with the others at zero: "
+            f"# {cut.joint} stops at about {cut.stop:.2f} of its {cut.limit:.2f}, with the others at rest: "
             f"{' would meet '.join(cut.links)}"
             for cut in self.cuts
         ]
@@ -101,18 +100,16 @@ def make_plan(description: Description, mapping: Mapping) -> Plan:
         anatomy = {"tool": tools["tool"]} if "tool" in tools else tools
     if fists := [fist for arm in ARMS if hulls and arm in anatomy and (fist := _fist(robot, anatomy[arm]))]:
         robot = Kinematics(description, hulls + fists)
-    moving = dict.fromkeys(
-        joint_name(robot, link) for links in anatomy.values() for link in drivable(robot, links[-1])
-    )
-    robot, cuts = free_ranges(robot, list(moving), mapping.margin) if mapping.margin else (robot, [])
+    goal: Humanoid | ToolFollower | TwoArms
     if "tool" in anatomy:
-        return Plan(
-            robot, anatomy, root_from_body, ToolFollower(robot, anatomy["tool"][0], mapping.arm), cuts
-        )
-    if tools:
+        goal = ToolFollower(robot, anatomy["tool"][0], mapping.arm)
+    elif tools:
         goal = TwoArms(robot, [anatomy[tool][0] for tool in TOOLS], mapping.arm, root_from_body)
-        return Plan(robot, anatomy, root_from_body, goal, cuts)
-    return Plan(robot, anatomy, root_from_body, Humanoid(robot, anatomy, root_from_body), cuts)
+    else:
+        goal = Humanoid(robot, anatomy, root_from_body)
+    joints = [name for names in goal.joints.values() for name in names]
+    robot, cuts = free_ranges(robot, joints, goal.rest, mapping.margin) if mapping.margin else (robot, [])
+    return Plan(robot, anatomy, root_from_body, goal, cuts)
 
 
 def _fist(robot: Kinematics, arm: list[int]) -> Hull | None:

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -28,6 +28,8 @@ class Hull(NamedTuple):
     """(K, 3) metres, in the link's frame."""
     surface: Array | None = None
     """Of a mesh, which may be concave: its triangles (T, 3, 3), or points (P, 3) that cover them."""
+    against: Literal["all", "near", "far"] = "all"
+    """The links that it is kept from. A mesh that is split has its pieces for near links, and its hull for far ones."""
 
 
 def robot_hulls(description: Description) -> list[Hull]:
@@ -59,7 +61,7 @@ def split_at(hull: Hull, point: Array, depth: int = 3) -> list[Hull]:
     for half in _halves(points, axis, at):
         corners = _corners(_thickened(half)) if len(half) else None
         if corners is not None:
-            piece = Hull(hull.link, corners, half)
+            piece = Hull(hull.link, corners, half, "near")
             reaches = (ConvexHull(corners).equations @ np.append(point, 1)).max() < _HOLLOW_M
             pieces += split_at(piece, point, depth - 1) if reaches and len(half) < len(points) else [piece]
     return pieces
