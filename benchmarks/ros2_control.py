@@ -38,6 +38,8 @@ from sparse_pose_ros.tracking import read_samples
 
 RATES = {"ur5": 500, "panda": 1000}
 SENSORS = "pelvis,sternum,right_upper_arm,right_forearm,left_forearm"
+SCALE = 0.15
+"""Of the tool's movement in measuring the lag: so small that no limit slows it."""
 
 
 class Cell(contextlib.ExitStack):
@@ -184,14 +186,14 @@ def limits(cell, recording, max_velocity=0.5, max_acceleration=5.0):
 
 
 def lag(cell, tool):
-    """The shift in time at which the wearer's true hand best explains where the output puts the tool."""
+    """The shift in time at which the wearer's true hand best explains the tool's moves over 0.2 s."""
     take, truth = cell.folder / "take.csv", cell.folder / "truth.npz"
     sparse_pose(["simulate", "demo", "--sensors", SENSORS, "--out", str(take), "--reference", str(truth)])
     heard = []
     listener = cell.node.create_subscription(
         Imu, "operator/imu/pelvis/data", lambda each: heard.append(each), 1
     )
-    cell.launch(take, max_velocity=3.0, max_acceleration=30.0, ramp_time=0.3)
+    cell.launch(take, max_velocity=3.0, max_acceleration=30.0, ramp_time=0.3, arm={"scale": SCALE})
     while not heard:
         cell.wait(0.1)
     cell.node.destroy_subscription(listener)
@@ -210,16 +212,15 @@ def lag(cell, tool):
         model.update_cfg(dict(zip(cell.joints, row, strict=True)))
         tools.append(model.get_transform(tool)[:3, 3])
     poses = read_poses(truth)
-    hands = cell.plan.goal.scale * np.array(
-        [Wearer.of_pose(poses[i]).positions[21] for i in range(len(poses))]
-    )
+    hands = SCALE * np.array([Wearer.of_pose(poses[i]).positions[21] for i in range(len(poses))])
 
     def error(shift):
         wanted = np.column_stack([np.interp(stamps - began - shift, poses.time, each) for each in hands.T])
-        return np.sqrt((tools - wanted).var(axis=0).sum())
+        gaps = tools - wanted
+        return np.linalg.norm(gaps[20:] - gaps[:-20], axis=1).mean()
 
     best = min(np.arange(0, 0.2, 0.001), key=error)
-    return f"lag {1e3 * best:.0f} ms, at which the tool is {100 * error(best):.1f} cm off"
+    return f"lag {1e3 * best:.0f} ms, at which the moves are {1e3 * error(best):.1f} mm off ({1e3 * error(0):.1f} at none)"
 
 
 if __name__ == "__main__":
