@@ -16,8 +16,8 @@ from sparse_pose_ros.errors import require
 class Judge:
     """A link is its collision shapes or, if it has none, its visual ones.
 
-    Two shapes collide if their surfaces touch at all. Pairs that touch in the posture `at_rest` are left out, as are
-    those of links with no more than one joint between them. Positions are (T, M), of the joints in `names`.
+    Two shapes collide if their surfaces touch at all. Pairs whose convex hulls touch in the posture `at_rest` are left
+    out, as are those of links with no more than one joint between them. Positions are (T, M), of the joints in `names`.
     """
 
     def __init__(self, urdf: str, packages: Path, names: list[str], at_rest: Array) -> None:
@@ -43,7 +43,7 @@ class Judge:
         joints = [self._moving_joints(link) for link in self._links]
         pairs = [(a, b) for a, b in combinations(range(len(hulls)), 2) if len(joints[a] ^ joints[b]) > 1]
         self._pairs = np.array(pairs)
-        touching = {pair for _, pair in self._contacts(at_rest[None])}
+        touching = {pair for _, pair in self._contacts(at_rest[None], [self._solids])}
         self._pairs = np.array([pair for pair in pairs if pair not in touching])
 
     def frames(self, positions: Array, link: str) -> Array:
@@ -52,7 +52,10 @@ class Judge:
 
     def collisions(self, positions: Array) -> list[tuple[int, str, str]]:
         """Each row in which two links collide, with their names."""
-        return [(row, self._links[a], self._links[b]) for row, (a, b) in self._contacts(positions)]
+        return [
+            (row, self._links[a], self._links[b])
+            for row, (a, b) in self._contacts(positions, [self._solids, self._surfaces])
+        ]
 
     def lowest(self, positions: Array, world_from_root: Array) -> Array:
         """(T,) the height of the robot's lowest point, with its root link at (T, 4, 4)."""
@@ -68,7 +71,7 @@ class Judge:
         limits = [self._model.joint_map[name].limit for name in self._names]
         return np.array([(limit.lower, limit.upper, limit.velocity) for limit in limits])
 
-    def _contacts(self, positions: Array) -> list[tuple[int, tuple[int, int]]]:
+    def _contacts(self, positions: Array, models: list[list[Any]]) -> list[tuple[int, tuple[int, int]]]:
         known: dict[str, Array] = {}
         frames = np.stack([self._frames(positions, link, known) for link in self._links], axis=1)
         turns, shifts = frames[..., :3, :3], frames[..., :3, 3]
@@ -86,7 +89,7 @@ class Judge:
                     place := self._fcl.Transform(turns[row, each], shifts[row, each])
                 )
                 self._surfaces[each].setTransform(place)
-            if all(self._fcl.collide(each[a], each[b]) for each in (self._solids, self._surfaces)):
+            if all(self._fcl.collide(each[a], each[b]) for each in models):
                 contacts.append((int(row), (a, b)))
         return contacts
 

@@ -8,12 +8,14 @@ from pathlib import Path
 from geometry_msgs.msg import PoseStamped
 from rclpy.exceptions import InvalidServiceNameException, InvalidTopicNameException
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 from std_srvs.srv import SetBool
 
+from sparse_pose_ros.body.rotations import Array, quaternion_from_matrix
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import LimbStatus, TeleopStatus
 from sparse_pose_ros.nodes.support.base import LATCHED, REPORT_PERIOD, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.grippers import GripperLink
 from sparse_pose_ros.nodes.support.messages import doubles, set_vector
 from sparse_pose_ros.nodes.support.operator_topics import OperatorTopics
 from sparse_pose_ros.nodes.support.parameters import config_folder
@@ -42,6 +44,7 @@ class Teleop(BaseNode):
         try:
             self._operator = OperatorTopics(self, supervisor.operator, mapping.dead_man, self._on_pose)
             self._robot = RobotTopics(self, mapping, supervisor)
+            self._grippers = [GripperLink(self, mapping, *each) for each in mapping.grippers.items()]
         except (InvalidTopicNameException, InvalidServiceNameException) as error:
             raise InputError(
                 f"{path}: 'robot', the controllers and topics need ROS names. {error}"
@@ -56,6 +59,10 @@ class Teleop(BaseNode):
         )
         self._statuses = self.create_publisher(TeleopStatus, "teleop_status", LATCHED)
         self._commanded = self.create_publisher(JointState, "commanded_joint_states", 1)
+        self._targets = {
+            f"{side}_arm": self.create_publisher(PoseStamped, f"target/{side}_hand", 1)
+            for side in ("left", "right")
+        }
         self._reference = self.create_publisher(JointState, "reference/joint_states", 1)
         self._reference_base = self.create_publisher(PoseStamped, "reference/base_pose", 1)
         self.create_service(SetBool, "engage", self._on_engage)
@@ -67,7 +74,7 @@ class Teleop(BaseNode):
     def report(self) -> Report:
         supervisor = self._supervisor
         self._look_around()
-        status, warnings = self._publish_status(always=True), supervisor.warnings()
+        status, warnings = self._publish_status(always=True), self._warnings()
         for warning in set(warnings) - self._warned:
             self.get_logger().warning(warning)
         self._warned = set(warnings)
@@ -87,6 +94,7 @@ class Teleop(BaseNode):
         if not self._supervisor.output:
             self._operator.poll()
             self._robot.poll(REPORT_PERIOD)
+            self._step_grippers()
         self._robot.check_controllers()
         self._supervisor.wrong_robot = self._wrong_robot()
 
@@ -130,17 +138,38 @@ class Teleop(BaseNode):
             link = self._robot.links[name]
             link.commands.send(joints, window, link.state.update_rate)
         self._publish_status()
-        if (
-            (follower := self._supervisor.follower)
-            and self._supervisor.output
-            and self._commanded.get_subscription_count()
-        ):
-            state = JointState(name=follower.names, position=doubles(self._supervisor.output.set_point))
-            state.header.stamp = self.get_clock().now().to_msg()
-            self._commanded.publish(state)
+        self._publish_set_point()
+        self._step_grippers()
         if not self._supervisor.output:
             self._timer.cancel()
             self._operator.group.awake = False
+
+    def _publish_set_point(self) -> None:
+        follower, output = self._supervisor.follower, self._supervisor.output
+        if not (follower and output):
+            return
+        stamp = self.get_clock().now().to_msg()
+        if self._commanded.get_subscription_count():
+            self._commanded.publish(
+                JointState(
+                    header=Header(stamp=stamp), name=follower.names, position=doubles(output.set_point)
+                )
+            )
+        if any(each.get_subscription_count() for each in self._targets.values()):
+            for arm, (frame, position, rotation) in follower.hands(output.set_point).items():
+                self._targets[arm].publish(
+                    _pose(Header(stamp=stamp, frame_id=frame), position, quaternion_from_matrix(rotation))
+                )
+
+    def _step_grippers(self) -> None:
+        now = time.monotonic()
+        for gripper in self._grippers:
+            gripper.step(self._supervisor.may_grip(now), now)
+
+    def _warnings(self) -> list[str]:
+        return self._supervisor.warnings() + [
+            each for gripper in self._grippers for each in gripper.warnings()
+        ]
 
     def _on_engage(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         try:
@@ -166,9 +195,7 @@ class Teleop(BaseNode):
 
     def _message(self, status: Status) -> TeleopStatus:
         supervisor = self._supervisor
-        message = TeleopStatus(
-            state=int(status.state), message=status.message, warnings=supervisor.warnings()
-        )
+        message = TeleopStatus(state=int(status.state), message=status.message, warnings=self._warnings())
         message.header.stamp, message.speed_scaling = self.get_clock().now().to_msg(), supervisor.scaling
         message.limbs = [
             LimbStatus(name=limb, joints=joints, following=not reason, reason=reason)
@@ -185,20 +212,25 @@ class Teleop(BaseNode):
                 return
         except ValueError:
             return  # The body_publisher reports a body_pose that is not finite.
-        retargeter, base = whole_body.retargeter, PoseStamped(header=body.header)
+        retargeter, base = whole_body.retargeter, whole_body.base
         self._reference.publish(
             JointState(header=body.header, name=retargeter.names, position=doubles(retargeter.command))
         )
-        set_vector(base.pose.position, whole_body.base.position)
-        q = base.pose.orientation
-        q.w, q.x, q.y, q.z = whole_body.base.orientation.tolist()
-        self._reference_base.publish(base)
+        self._reference_base.publish(_pose(body.header, base.position, base.orientation))
 
     def _on_description(self, message: String) -> None:
         before = self._supervisor.summary
         self._supervisor.observe_description(message.data)
         if self._supervisor.summary not in (before, ""):
             self.get_logger().info(self._supervisor.summary)
+
+
+def _pose(header: Header, position: Array, orientation: Array) -> PoseStamped:
+    message = PoseStamped(header=header)
+    set_vector(message.pose.position, position)
+    q = message.pose.orientation
+    q.w, q.x, q.y, q.z = orientation.tolist()
+    return message
 
 
 def main() -> int:

@@ -75,6 +75,33 @@ class DeadMan:
 
 
 @dataclass(frozen=True)
+class Gripper:
+    """A gripper's controller, and what it follows: a std_msgs/Float64 from 0 (open) to 1, or a sensor_msgs/Joy."""
+
+    topic: str
+    open: _Signed
+    closed: _Signed
+    """The positions of its joint."""
+    type: Literal["gripper_command", "parallel_gripper_command", "joint_trajectory", "forward_position"] = (
+        "gripper_command"
+    )
+    joint: str | None = None
+    button: Annotated[int, between(0, 255)] | None = None
+    axis: Annotated[int, between(0, 255)] | None = None
+    max_effort: Annotated[float, between(0.001, 10000)] | None = None
+    closing_time: _Positive = 0.5
+    """Seconds, for a `joint_trajectory`."""
+
+    def __post_init__(self) -> None:
+        if self.button is not None and self.axis is not None:
+            raise InputError("A gripper follows a 'button' or an 'axis', not both.")
+        if not self.joint and self.type in ("parallel_gripper_command", "joint_trajectory"):
+            raise InputError(f"A gripper of the type {self.type} needs the name of its 'joint'.")
+        if self.max_effort and not self.type.endswith("command"):
+            raise InputError(f"A gripper of the type {self.type} cannot be given a 'max_effort'.")
+
+
+@dataclass(frozen=True)
 class Mapping:
     """One robot, and how carefully to drive it."""
 
@@ -101,6 +128,8 @@ class Mapping:
     max_hold: Annotated[float, between(0.1, 3600)] = 10.0
     """Seconds after which a hold disengages."""
     dead_man: DeadMan | None = None
+    grippers: dict[str, Gripper] = field(default_factory=dict)
+    """By the names of their controllers."""
     command_delay: Annotated[float, between(0.002, 0.5)] = 0.01
     """Seconds that a command has to reach its controller."""
     ramp_time: Annotated[float, between(0.1, 60)] = 1.5
@@ -123,8 +152,10 @@ class Mapping:
     arm: SingleArm = SingleArm()
 
     def __post_init__(self) -> None:
-        if not self.controllers:
-            raise InputError("The mapping names no controller.")
+        if shared := self.grippers.keys() & self.controllers.keys():
+            raise InputError(
+                f"A gripper needs a controller of its own, and {min(shared)} is under 'controllers' too."
+            )
         owners: dict[str, str] = {}
         for controller, settings in self.controllers.items():
             if not settings.joints and not self._may_take_all_joints(settings):
@@ -212,11 +243,13 @@ UNMAPPED = Mapping(max_velocity=20.0)
 """For a file or a simulated robot that has no mapping: as quick as a person, where the URDF allows."""
 
 
-def read_mapping(path: Path) -> Mapping:
-    """Raises InputError for anything that is wrong with the file."""
-    if read_yaml(path) is None:
+def read_mapping(path: Path, live: bool = True) -> Mapping:
+    """Raises InputError for anything that is wrong with the file. Only for a `live` robot is the default speed low."""
+    if (keys := read_yaml(path)) is None:
         raise InputError(f"{path} is empty. To drive a robot with the defaults, leave the mapping out.")
     mapping = read_dataclass(path, Mapping)
+    if not live and "max_velocity" not in keys:
+        mapping = replace(mapping, max_velocity=UNMAPPED.max_velocity)
     if mapping.joint_limits:
         limits = path.parent / Path(mapping.joint_limits).expanduser()
         read_moveit_limits(limits)  # So that a mistake shows now, and not when a URDF arrives.

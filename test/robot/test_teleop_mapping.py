@@ -35,7 +35,9 @@ def test_topics_are_those_of_ros2_control(tmp_path, more, topic):
     ("text", "message"),
     [
         ("# nothing\n", "is empty"),
-        ("controllers: {}\n", "names no controller"),
+        ("grippers: {hand: {topic: a, open: 0, closed: 1, button: 0, axis: 1}}\n", "not both"),
+        ("grippers: {hand: {topic: a, open: 0, closed: 1, type: joint_trajectory}}\n", "name of its 'joint'"),
+        (ARM + "grippers: {arm: {topic: a, open: 0, closed: 1}}\n", "a controller of its own"),
         ("controllers: {arm: {type: forward_position}}\n", "has no joints"),
         (ARM + "  leg: {joints: [a, b]}\n", "follow angles or none do"),
         (ARM + "base: fixed\n", "no effect on joints that follow angles"),
@@ -53,3 +55,12 @@ def test_topics_are_those_of_ros2_control(tmp_path, more, topic):
 def test_mistakes_are_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_only_a_live_robot_is_slow_by_default(tmp_path):
+    assert (
+        read(tmp_path, ARM).max_velocity == 1
+        and read_mapping(tmp_path / "mapping.yaml", False).max_velocity == 20
+    )
+    read(tmp_path, ARM + "max_velocity: 1\n")
+    assert read_mapping(tmp_path / "mapping.yaml", live=False).max_velocity == 1

@@ -46,8 +46,8 @@ class RobotTopics:
             self._slider = percent / 100 if percent > 0 else 0.0
         slider = 1.0 if self._slider is None else min(self._slider, 1.0)
         means = [link.poll(self._heard_at, self._slider) for link in self.links.values()]
-        self._supervisor.scaling = min(slider, *(link.state.scaling for link in self.links.values()))
-        return min(slider, *means)
+        self._supervisor.scaling = min([slider, *(link.state.scaling for link in self.links.values())])
+        return min([slider, *means])
 
     def check_controllers(self) -> None:
         """Call it a few times a second, after `poll`."""

@@ -71,6 +71,10 @@ class Follower(ABC):
     def observe_robot(self, positions: Mapping[str, float]) -> None:  # noqa: B027
         """Take the robot's measured joints, for the sake of those that others command."""
 
+    def hands(self, command: Array) -> dict[str, tuple[str, Array, Array]]:
+        """By arm, where this `command` puts the robot's hand: a frame's name, a position and a rotation."""
+        return {}
+
     def propose(self, step: Step, hold: Array | bool = False, scaling: float = 1.0) -> Array:
         """The displacement (N,) for this step. All parts, or those marked in `hold`, can be told to brake.
 

@@ -12,7 +12,7 @@ from sparse_pose_ros.robot.urdf.hulls import split_at
 
 _STEP_RAD, _MOST_ROUNDS, _MOST_HULLS = np.radians(4), 10, 250
 _GRAZING_M = 0.004
-"""Hulls that overlap by more are split if they are hollow there, and have otherwise really met."""
+"""By how much hulls that are only two joints apart may overlap, as a thigh's shell slides over a pelvis's."""
 _SPARE_STEPS = 2
 """By how many steps a margin may stop a joint before its links meet."""
 
@@ -86,8 +86,10 @@ def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], rest: Array, margi
     robot.place(rest)
     near = near[robot.distances(near, 2 * TOUCHING)[0] > TOUCHING]
     links = np.array([hull.link for hull in robot.hulls], dtype=int)
-    between = (robot.carried[links[near[:, 0]]] != robot.carried[links[near[:, 1]]]) @ np.abs(
-        robot.coupling.matrix
+    across = robot.carried[links[near[:, 0]]] != robot.carried[links[near[:, 1]]]
+    between, least = (
+        across @ np.abs(robot.coupling.matrix),
+        np.where(across.sum(axis=1) > 2, TOUCHING, -_GRAZING_M),
     )
     for joint, end in limits:
         pairs, posture = near[between[:, joint] > 0], rest.copy()
@@ -103,7 +105,7 @@ def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], rest: Array, margi
             just_touching = (
                 (gaps < TOUCHING) & (rows[-1 - _SPARE_STEPS] > 2 * TOUCHING) if at_limit else False
             )
-            for pair in np.flatnonzero((gaps < -_GRAZING_M) | just_touching):
+            for pair in np.flatnonzero((gaps < least[between[:, joint] > 0]) | just_touching):
                 for hull, point in zip(pairs[pair].tolist(), points[pair], strict=True):
                     contacts.append(
                         (hull, (point - robot.origins[links[hull]]) @ robot.rotations[links[hull]])

@@ -113,6 +113,16 @@ class Retargeter(Follower):
     def observe_robot(self, positions: abc.Mapping[str, float]) -> None:
         self._posture = np.array(list(map(positions.get, self.plan.robot.names, self._posture)))
 
+    def hands(self, command: Array) -> dict[str, tuple[str, Array, Array]]:
+        robot, posture = self.plan.robot, self.posture.copy()
+        posture[self._commanded] = command
+        robot.place(posture)
+        root = robot.description.links[0].name
+        return {
+            arm: (root, robot.origins[link].copy(), robot.rotations[link].copy())
+            for arm, link in self.plan.hands.items()
+        }
+
     def _read(self, wearer: Wearer, continues: bool) -> tuple[Array, Array]:
         """A limb is as uncertain as its least certain joint. A head without a sensor is not followed."""
         if self.base and wearer.root:

@@ -136,7 +136,9 @@ class Supervisor:
         assert follower is not None
         start = self.output.set_point if self.output else self._set_point(follower)
         # In each cycle, a controller looks one cycle ahead.
-        delay = mapping.command_delay + max(1 / each.update_rate for each in self.controllers.values())
+        delay = mapping.command_delay + max(
+            (1 / each.update_rate for each in self.controllers.values()), default=0
+        )
         self.output = self.output or OutputStage(
             follower.limits, start, 1 / mapping.rate, delay, self.robot_time()
         )
@@ -172,7 +174,9 @@ class Supervisor:
         if not silent:
             tolerances = {k: v for each in self.controllers.values() for k, v in each.path_tolerances.items()}
             tolerance = np.array([tolerances.get(name) or math.inf for name in follower.names])
-            self._error.update(self.robot.of(follower.names), output.set_point, tolerance, now)
+            # Whoever follows the hands' targets may choose other joint angles.
+            measured = self.robot.of(follower.names) if self.controllers else output.set_point
+            self._error.update(measured, output.set_point, tolerance, now)
         if reason := self._reason_to_disengage(follower, now):
             self.disengage(reason)
             return False
@@ -210,7 +214,15 @@ class Supervisor:
     def warnings(self) -> list[str]:
         """The settings that have no effect, and what cannot be checked."""
         of_controllers = [f"{name} {why}" for name, each in self.controllers.items() for why in each.warnings]
+        if not self.controllers:
+            of_controllers = [
+                "the mapping names no controller: the hands' targets are published, and nothing checked"
+            ]
         return (self.follower.warnings if self.follower else []) + of_controllers
+
+    def may_grip(self, now: float) -> bool:
+        """Whether the grippers may move."""
+        return bool(self.engaged and self.follower and not self._reason_to_hold_all(self.follower, now))
 
     def robot_time(self) -> float:
         """Seconds on the robot's clock."""
