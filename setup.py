@@ -31,7 +31,7 @@ setup(
         "train": ["torch>=2.9", "onnx>=1.16"],
         "smpl": ["torch>=2.9", "smplx>=0.1.28"],
         "view": ["viser>=1.1", "yourdfpy>=0.0.56"],
-        "robot": ["mujoco>=3.3", "daqp>=0.7", "trimesh>=4.0", "pycollada>=0.8"],
+        "robot": ["mujoco>=3.3", "daqp>=0.7", "trimesh>=4.0", "pycollada>=0.8", "xacro>=2.1.1"],
         "robot-demo": ["example-robot-data>=6.0"],
         "robot-bench": ["python-fcl>=0.7.0.8", "yourdfpy>=0.0.56"],
         "plot": ["matplotlib>=3.6"],
