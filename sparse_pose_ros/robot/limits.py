@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.yaml_file import read_yaml
+from sparse_pose_ros.robot.urdf.description import MOVABLE, Joint, read_joints
 from sparse_pose_ros.validation import ABOVE_ZERO, checked
 
-MAX_URDF_BYTES = 16 * 2**20
 _RATES = {
     "velocity": "velocity",
     "acceleration": "acceleration",
@@ -98,38 +97,17 @@ def stoppable(distance: Array, deceleration: float | Array, dt: float) -> Array:
     return 2 * distance * dt / (dt + np.sqrt(dt**2 + 2 * distance / deceleration))
 
 
-def parse_urdf(urdf: str) -> ElementTree.Element:
-    """The URDF's outer element."""
-    if len(urdf) > MAX_URDF_BYTES:
-        raise InputError(f"The robot's URDF is larger than {MAX_URDF_BYTES >> 20} MiB.")
-    if "<!ENTITY" in urdf:
-        raise InputError("The robot's URDF defines XML entities, which are not read.")
-    try:
-        return ElementTree.fromstring(urdf.strip())
-    except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"The robot's URDF is not XML: {error}.") from error
-
-
 def read_limits(urdf: str, joints: Iterable[str]) -> list[Limit]:
-    """The limits of the named joints. Soft limits, and those of ros2_control's command interfaces, narrow them."""
-    robot = parse_urdf(urdf)
-    # Only direct children: <transmission> and <ros2_control> hold elements called <joint> too.
-    elements = {joint.get("name", ""): joint for joint in robot.findall("joint")}
-    interfaces = {
-        joint.get("name"): joint.findall("command_interface") for joint in robot.findall("ros2_control/joint")
-    }
-    limits = []
-    for name in joints:
-        if name not in elements:
-            raise unknown_name("joint of the robot", name, elements)
-        try:
-            limit = _limit(elements[name])
-            for interface in interfaces.get(name, ()):
-                limit = limit.within(_interface_limit(interface))
-            limits.append(limit)
-        except ValueError as error:
-            raise InputError(f"The robot's joint {name} cannot be driven: {error}.") from error
-    return limits
+    """The limits of the named joints."""
+    return [limit_of(joint) for joint in read_joints(urdf, joints)]
+
+
+def limit_of(joint: Joint) -> Limit:
+    """Of a joint that is to be driven. A velocity limit of 0 is unknown, and so limits nothing."""
+    try:
+        return _limit(joint)
+    except ValueError as error:
+        raise InputError(f"The robot's joint {joint.name} cannot be driven: {error}.") from error
 
 
 def read_moveit_limits(path: Path) -> dict[str, Limit]:
@@ -161,43 +139,26 @@ def _moveit_limit(joint: str, keys: dict[str, Any]) -> Limit:
     return limit
 
 
-def _limit(joint: ElementTree.Element) -> Limit:
-    kind, hard, soft = joint.get("type"), joint.find("limit"), joint.find("safety_controller")
-    if kind not in ("revolute", "prismatic", "continuous"):
-        raise ValueError(f"its type is {kind}")
-    if joint.find("mimic") is not None:
+def _limit(joint: Joint) -> Limit:
+    if joint.kind not in MOVABLE:
+        raise ValueError(f"its type is {joint.kind}")
+    if joint.mimic:
         raise ValueError("it mimics another joint")
-    limit = Limit(prismatic=kind == "prismatic")
-    for name, field in _RATES.items():
-        if (most := _number(hard, name, math.inf)) <= 0:
+    limit = Limit(prismatic=joint.kind == "prismatic")
+    for name, most in joint.rates:
+        if most > 0:
+            limit = limit.within(_only(_RATES[name], most))
+        elif (name, most) != ("velocity", 0):
             raise ValueError(f"its {name} limit is {most:g}")
-        limit = limit.within(_only(field, most))
-    if kind == "continuous":
+    if joint.kind == "continuous":
         return limit
-    if hard is None:
+    if math.isinf(joint.range[0]):
         raise ValueError("it has no <limit>, and so no room to move")
-    lower = max(_number(hard, "lower", 0.0), _number(soft, "soft_lower_limit", -math.inf))
-    upper = min(_number(hard, "upper", 0.0), _number(soft, "soft_upper_limit", math.inf))
-    if lower >= upper:
-        raise ValueError(f"its limits, {lower:g} to {upper:g}, leave no room")
-    return limit.within(Limit(lower, upper))
-
-
-def _interface_limit(interface: ElementTree.Element) -> Limit:
-    field = _RATES.get(interface.get("name", ""))
-    ends = [each.text for each in interface.findall("param") if each.get("name") in ("min", "max")]
-    sizes = [abs(float(text)) for text in ends if field and text]
-    return _only(field, min((size for size in sizes if size > 0), default=math.inf)) if field else Limit()
+    limit = limit.within(Limit(*joint.range)).within(Limit(*joint.soft_range))
+    if limit.lower >= limit.upper:
+        raise ValueError(f"its limits, {limit.lower:g} to {limit.upper:g}, leave no room")
+    return limit
 
 
 def _only(field: str, value: float) -> Limit:
     return Limit()._replace(**{field: value})  # type: ignore[arg-type]
-
-
-def _number(element: ElementTree.Element | None, attribute: str, default: float) -> float:
-    text = None if element is None else element.get(attribute)
-    if text is None:
-        return default
-    if not math.isfinite(value := float(text)):
-        raise ValueError(f"its {attribute} is {text}")
-    return value

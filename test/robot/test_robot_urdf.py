@@ -78,7 +78,9 @@ def test_the_jacobian_matches_finite_differences_through_slides_and_mimics():
         ('xyz="0 0 1"', 'xyz="0 0 0"', "axis is zero"),
         ("revolute", "hinge", "its type is 'hinge'"),
         (LIMIT, "", "joint j0 cannot be driven: it has no <limit>"),
-        ('velocity="2"', 'velocity="0"', "velocity limit is 0"),
+        ('velocity="2"', 'velocity="-1"', "velocity limit is -1"),
+        ('xyz="0 0 0.3"', 'quat_xyzw="0 0 0 0"', "quat_xyzw is zero"),
+        ('xyz="0 0 0.3"', 'quat_xyzw="0 0 0 1" rpy="0 0 1"', "both rpy and quat_xyzw"),
         (LIMIT, LIMIT + '<mimic joint="j9"/>', "'j9'"),
         (LIMIT, LIMIT + '<mimic joint="j0"/>', "mimics itself"),
         (SHAPE, "", "no collision or visual shapes"),
@@ -89,6 +91,23 @@ def test_the_jacobian_matches_finite_differences_through_slides_and_mimics():
 def test_what_is_wrong_with_a_urdf_is_named(old, new, message):
     with pytest.raises(InputError, match=message):
         Retargeting(read_description(ARM.replace(old, new)), UNMAPPED)
+
+
+def test_a_huge_urdf_is_refused():
+    links = "".join(f'<link name="x{index}"/>' for index in range(100_000))
+    with pytest.raises(InputError, match="has 100,005 links; at most 2,000"):
+        read_description(ARM.replace("</robot>", f"{links}</robot>"))
+
+
+def test_a_quaternion_is_read_and_is_passed_on_as_rpy(tmp_path):
+    text = ARM.replace('xyz="0 0 0.3"', 'xyz="0 0 0.3" quat_xyzw="-0.5 0.5 0.5 0.5"')  # A pitch of 90°.
+    (tmp_path / "arm.urdf").write_text(text)
+    passed_on = open_robot(str(tmp_path / "arm.urdf")).urdf
+    assert "quat_xyzw" not in passed_on
+    for urdf in (text, passed_on):
+        rotation, position = read_description(urdf).links[1].joint.origin
+        np.testing.assert_allclose(rotation, [[0, -1, 0], [0, 0, 1], [-1, 0, 0]], atol=1e-12)
+        assert position.tolist() == [0, 0, 0.3]
 
 
 def test_a_robot_without_meshes_can_be_driven_on_request():

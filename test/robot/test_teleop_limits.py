@@ -5,7 +5,7 @@ import pytest
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.limits import Limit, read_limits, read_moveit_limits
-from sparse_pose_ros.robot.mapping import read_mapping
+from sparse_pose_ros.robot.mapping import Mapping, read_mapping
 
 LIMIT = '<limit lower="-1" upper="2" velocity="3" effort="1"/>'
 
@@ -42,7 +42,7 @@ def test_limits(kind, body, expected):
         (urdf("fixed", ""), "type is fixed"),
         (urdf("revolute", ""), "no room"),
         (urdf("revolute", LIMIT + '<mimic joint="a"/>'), "mimics"),
-        (urdf("revolute", LIMIT.replace('"3"', '"0"')), "velocity limit is 0"),
+        (urdf("revolute", LIMIT.replace('"3"', '"-3"')), "velocity limit is -3"),
         (urdf("revolute", LIMIT.replace('"2"', '"nan"')), "upper is nan"),
         (urdf("revolute", LIMIT.replace('"2"', '"${pi}"')), r"\$\{pi\}"),
     ],
@@ -83,6 +83,13 @@ def test_the_tightest_limit_holds_and_a_joint_that_moveit_lacks_is_named(tmp_pat
     limits, warnings = read_mapping(tmp_path / "mapping.yaml").limits(text, ["elbow", "wrist"])
     assert limits.each == [Limit(-1, 2, 2, 3, 50), Limit(velocity=2.5, acceleration=25, jerk=50)]
     assert warnings == [f"{tmp_path / 'joint_limits.yaml'} has no limits for wrist"]
+
+
+def test_a_velocity_limit_of_zero_is_unknown_and_the_mappings_holds():
+    wrist = f'<joint name="wrist" type="revolute">{LIMIT}</joint></robot>'
+    text = urdf("revolute", LIMIT.replace('"3"', '"0"')).replace("</robot>", wrist)
+    limits, (warning,) = Mapping(max_velocity=5).limits(text, ["elbow", "wrist"])
+    assert limits.velocity.tolist() == [5, 3] and "for elbow, so max_velocity holds: 5" in warning
 
 
 @pytest.mark.parametrize(
