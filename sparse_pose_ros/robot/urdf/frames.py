@@ -8,8 +8,7 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, matrix_from_rotvec, quaternion_from_matrix
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.limits import parse_urdf
-from sparse_pose_ros.robot.urdf.description import MOVABLE, Description
+from sparse_pose_ros.robot.urdf.description import MOVABLE, Description, parse_urdf
 from sparse_pose_ros.robot.urdf.locations import find_mesh
 
 PLACE = (0.0, -1.45, 0.0)
