@@ -8,7 +8,8 @@ from typing import Annotated, Literal
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.robot.angles import HUMAN_ANGLES
-from sparse_pose_ros.robot.limits import Limit, Limits, read_limits, read_moveit_limits
+from sparse_pose_ros.robot.limits import Limit, Limits, limit_of, read_moveit_limits
+from sparse_pose_ros.robot.urdf.description import read_joints
 from sparse_pose_ros.robot.wearer import LIMB_JOINTS
 from sparse_pose_ros.validation import among, between
 
@@ -113,6 +114,8 @@ class Mapping:
     """On, unless it is false."""
     collision_margin: Annotated[float, between(0.001, 0.2)] | None = None
     """Metres to keep between links; by default 0.01."""
+    srdf: str | None = None
+    """The path of an SRDF, which may be relative to the mapping. Its `disable_collisions` are honoured."""
     base: Literal["fixed", "floating"] | None = None
     """Legs follow only on a floating base. By default it is fixed for a live robot, and floats for a file."""
     limbs: dict[Annotated[str, among([*LIMB_JOINTS, "tool"], "limb")], list[str] | str] = field(
@@ -172,7 +175,7 @@ class Mapping:
         return None if self.joints or self.avoid_collisions is False else self.collision_margin or 0.01
 
     def limits(self, urdf: str, joints: list[str], live: bool = True) -> tuple[Limits, list[str]]:
-        """The tightest of the URDF's, MoveIt's and its own limits, and a warning if MoveIt's miss some joints.
+        """The tightest of the URDF's, MoveIt's and its own limits, and warnings of those that are missing.
 
         In a file, joints that follow angles have no acceleration limit by default.
         """
@@ -181,15 +184,25 @@ class Mapping:
             velocity=self.max_velocity, acceleration=acceleration or math.inf, jerk=self.max_jerk or math.inf
         )
         moveit = read_moveit_limits(Path(self.joint_limits)) if self.joint_limits else {}
-        limits = [
-            limit.within(own).within(moveit.get(name, own))
-            for name, limit in zip(joints, read_limits(urdf, joints), strict=True)
-        ]
+        described = read_joints(urdf, joints)
+        limits = [limit_of(joint).within(own).within(moveit.get(joint.name, own)) for joint in described]
         for name, limit in zip(joints, limits, strict=True):
             if limit.lower >= limit.upper:
                 raise InputError(f"The position limits in {self.joint_limits} leave {name} no room.")
         missing = ", ".join(name for name in joints if self.joint_limits and name not in moveit)
-        return Limits(limits), [f"{self.joint_limits} has no limits for {missing}"] if missing else []
+        warnings = [f"{self.joint_limits} has no limits for {missing}"] if missing else []
+        unknown = [
+            joint.name
+            for joint, limit in zip(described, limits, strict=True)
+            if ("velocity", 0) in joint.rates and limit.velocity == self.max_velocity
+        ]
+        if unknown:
+            names = "any joint" if unknown == joints else ", ".join(unknown)
+            warnings.append(
+                f"The robot's description has no velocity limit (or 0) for {names}, "
+                f"so max_velocity holds: {self.max_velocity:g}"
+            )
+        return Limits(limits), warnings
 
     def robot_topic(self, name: str) -> str:
         """A topic in the robot's namespace."""
@@ -220,4 +233,6 @@ def read_mapping(path: Path) -> Mapping:
         limits = path.parent / Path(mapping.joint_limits).expanduser()
         read_moveit_limits(limits)  # So that a mistake shows now, and not when a URDF arrives.
         mapping = replace(mapping, joint_limits=str(limits))
+    if mapping.srdf:
+        mapping = replace(mapping, srdf=str(path.parent / Path(mapping.srdf).expanduser()))
     return mapping
