@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from tqdm import tqdm
@@ -35,6 +35,7 @@ class RobotMotion:
     """If it floats, the root link's positions (T, 3) and orientations (T, 4) as (w, x, y, z)."""
     held: Counter[tuple[str, str]]
     """For how many poses each limb or joint was held, and why."""
+    report: list[str] = field(default_factory=list)
 
 
 def follow(follower: Follower, poses: Poses) -> Iterator[Wearer]:
