@@ -47,6 +47,7 @@
   <exec_depend>python3-collada-pip</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-trimesh-pip</exec_depend>
+  <exec_depend>xacro</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>iproute2</test_depend>

@@ -101,7 +101,10 @@ def test_every_dependency_is_pinned_and_the_required_ones_are_known_to_rosdep(wh
     )
     always_required = {name for name, always in required.items() if always}
     for_robots = {name_of(requirement) for requirement in EXTRAS["robot"] + EXTRAS["view"]}
-    assert always_required | for_robots == pip_names(r"<exec_depend>python3-(\w+)") | WITHOUT_KEY
+    assert (
+        always_required | for_robots
+        == pip_names(r"<exec_depend>python3-(\w+)") | pip_names(">(xacro)<") | WITHOUT_KEY
+    )
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/installing.md"])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from tqdm import tqdm
@@ -20,6 +20,7 @@ from sparse_pose_ros.robot.urdf.model import Coupling
 from sparse_pose_ros.robot.wearer import Wearer
 
 _MOST_SETTLING_STEPS, _STILL = 1500, 1e-3
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class RobotMotion:
     """If it floats, the root link's positions (T, 3) and orientations (T, 4) as (w, x, y, z)."""
     held: Counter[tuple[str, str]]
     """For how many poses each limb or joint was held, and why."""
+    report: list[str] = field(default_factory=list)
+    """Lines that say how good it is."""
 
 
 def follow(follower: Follower, poses: Poses) -> Iterator[Wearer]:
@@ -86,7 +89,7 @@ class Retargeting:
         postures = np.tile(self._unmoved, (len(poses), 1))
         columns = [self._coupling.free.index(name) for name in self.follower.names]
         self.follower.start(self._unmoved[columns])
-        places, held = [], Counter[tuple[str, str]]()
+        places, slides, heights, held = [], [], [], Counter[tuple[str, str]]()
         for index, _ in enumerate(
             tqdm(follow(self.follower, poses), total=len(poses), unit="pose", disable=None)
         ):
@@ -94,6 +97,8 @@ class Retargeting:
             held.update(self.follower.held().items())
             if isinstance(self.follower, Retargeter) and (root := self.follower.base):
                 places.append((root.position, root.orientation))
+                slides += root.slides
+                heights.append(root.lowest)
         names = [joint.name for joint in self._coupling.joints]
         positions = self._coupling.movable(postures)[
             :, [names.index(name) for name in self._description.movable]
@@ -103,4 +108,32 @@ class Retargeting:
             if places
             else None
         )
-        return RobotMotion(self._description, poses.time, positions, base, held)
+        report = [
+            f"slide: planted feet move at {100 * np.mean(slides):.1f} cm/s"
+            if slides
+            else "slide: no foot is planted",
+            f"penetration: the lowest point is {100 * min(heights, default=0):.1f} cm above the floor",
+        ] * bool(base)
+        report += self._limits_reached(poses.time, postures[:, columns])
+        holds = [f"{part} for {count} of {len(poses)} poses ({why})" for (part, why), count in held.items()]
+        report.append(f"holds: {'; '.join(holds) or 'none'}")
+        return RobotMotion(self._description, poses.time, positions, base, held, report)
+
+    def _limits_reached(self, time: Array, commands: Array) -> list[str]:
+        limits, names = self.follower.limits, self.follower.names
+        speeds = (
+            np.abs(np.diff(commands, axis=0, prepend=commands[:1]))
+            / np.diff(time, prepend=-np.inf).clip(1e-9)[:, None]
+        )
+        reached = {
+            "position": np.minimum(commands - limits.lower, limits.upper - commands) < _STILL,
+            "velocity": speeds > 0.99 * limits.velocity,
+        }
+        lines = []
+        for kind, rows in reached.items():
+            shares = sorted(zip(rows.mean(axis=0), names, strict=True), reverse=True)[:_MOST_NAMED]
+            named = ", ".join(f"{name} in {share:.0%}" for share, name in shares if share >= 0.005)
+            lines.append(
+                f"{kind} limits: {f'reached by {named} of the poses' if named else 'hardly reached, or never'}"
+            )
+        return lines

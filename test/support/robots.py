@@ -1,11 +1,13 @@
 """Real robots from example-robot-data, each read once, and a wearer in any pose."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from support.human_angles import human_state
 
+from sparse_pose_ros.formats.poses.files import read_poses
 from sparse_pose_ros.robot.mapping import UNMAPPED
 from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS, example_robots, open_robot
 from sparse_pose_ros.robot.wearer import Wearer
@@ -50,3 +52,19 @@ def drive(follower, wearers, hold=False):
         follower.step(1 / 60, hold)
         postures.append(follower.posture.copy())
     return np.array(postures)
+
+
+def made_up(data, name, poses, **keys):
+    """One of the data's small robots, or a named one, after following `poses`: its plan, postures and motion."""
+    pytest.importorskip("mujoco")
+    from sparse_pose_ros.robot.offline import Retargeting
+
+    description = open_robot(
+        str(data / "robots" / f"{name}.urdf" if name not in NAMED_ROBOTS else robot_path(name))
+    )
+    retargeting = Retargeting(description, replace(UNMAPPED, **keys))
+    motion = retargeting.run(
+        read_poses(data / "robots" / f"{poses}.npz") if isinstance(poses, str) else poses
+    )
+    plan = retargeting.follower.plan
+    return plan, motion.positions[:, [description.movable.index(name) for name in plan.robot.names]], motion

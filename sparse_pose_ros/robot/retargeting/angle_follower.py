@@ -27,7 +27,7 @@ class AngleFollower(Follower):
         super().__init__(list(joints), limits, parts, mapping.ramp_time, np.zeros(len(joints)))
         self.warnings = warnings + [
             f"'{key}' has no effect: joints that follow angles know nothing of collisions"
-            for key in ("avoid_collisions", "collision_margin")
+            for key in ("avoid_collisions", "collision_margin", "srdf")
             if getattr(mapping, key)
         ]
 

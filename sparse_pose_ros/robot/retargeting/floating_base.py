@@ -51,7 +51,11 @@ class FloatingBase:
         self._links, directions = np.array([link for link, _ in shapes]), ball(1.0).T
         self._outermost = np.array([corners[(corners @ directions).argmax(axis=0)] for _, corners in shapes])
         """(H, K, 3) the corners of both feet, and then of the other hulls, that can be the lowest."""
+        self.lowest = 0.0
+        """The height of the robot's lowest point."""
         self.position, self._world_from_root = np.zeros(3), np.eye(3)
+        self.slides: list[float] = []
+        """m/s of the feet that were planted in the last `settle`."""
         self._anchors: Array | None = None
         """(2, 2) where the ankles last were in the world."""
         self._path = self._travel = np.zeros(2)
@@ -122,6 +126,11 @@ class FloatingBase:
             away, most = self._path - place, dt * (firm * _PULL_PLANTED_M_S + (1 - firm) * _PULL_FREE_M_S)
             place = place + away * min(most / max(float(np.linalg.norm(away)), 1e-9), dt)
         lowest = (self._lowest_points() @ self._world_from_root[2]).min()
+        self.lowest = self._airborne
+        moved = (
+            np.zeros(2) if self._anchors is None else np.linalg.norm(place + ankles - self._anchors, axis=1)
+        )
+        self.slides = (moved[self._planted == 1] / dt).tolist() if dt else []
         self.position, self._anchors = np.append(place, self._airborne - lowest), place + ankles
 
     def _lowest_points(self) -> Array:

@@ -241,6 +241,7 @@ def _unused_settings(plan: Plan, mapping: Mapping) -> list[str]:
         unused.append("'arm.hand' has no effect: each arm follows the hand of its side")
     if not humanoid and (others := [limb for limb in mapping.limbs if limb not in plan.anatomy]):
         unused.append(f"'limbs' has no effect for {', '.join(others)}: the robot follows with its tools")
-    if mapping.collision_margin and not mapping.margin:
-        unused.append("'collision_margin' has no effect: 'avoid_collisions' is false")
+    for key in () if mapping.margin else ("collision_margin", "srdf"):
+        if getattr(mapping, key):
+            unused.append(f"'{key}' has no effect: 'avoid_collisions' is false")
     return unused

@@ -9,7 +9,7 @@ from sparse_pose_ros.robot.simulation.robot import Joints
 from sparse_pose_ros.robot.simulation.servos import Servos
 from sparse_pose_ros.robot.urdf.description import Description
 from sparse_pose_ros.robot.urdf.frames import stand
-from sparse_pose_ros.robot.urdf.locations import open_robot
+from sparse_pose_ros.robot.urdf.locations import open_robot, with_srdf
 
 
 class StandIn(NamedTuple):
@@ -43,7 +43,7 @@ def physical_robot(name: str, mapping: Mapping) -> StandIn:
     from sparse_pose_ros.robot.simulation.physics import Physics
     from sparse_pose_ros.robot.urdf.hulls import robot_hulls
 
-    description = open_robot(name)
+    description = with_srdf(open_robot(name), mapping.srdf)
     if mapping.joints:
         robot = Kinematics(description, robot_hulls(description))
         posture, following = robot.zero, mapping.listed

@@ -267,9 +267,10 @@ class Supervisor:
         from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
         from sparse_pose_ros.robot.retargeting.whole_body import WholeBody
         from sparse_pose_ros.robot.urdf.description import read_description
+        from sparse_pose_ros.robot.urdf.locations import with_srdf
 
         mapping = self._mapping
-        plan = make_plan(read_description(urdf), mapping)
+        plan = make_plan(with_srdf(read_description(urdf), mapping.srdf), mapping)
         retargeter = Retargeter(plan, mapping, plan.floats(mapping.base, by_default=False), mapping.listed)
         self.whole_body, self.summary = WholeBody(plan, mapping) if plan.has_legs else None, plan.summary()
         return retargeter
