@@ -220,7 +220,7 @@ def lag(cell, tool):
         return np.linalg.norm(gaps[20:] - gaps[:-20], axis=1).mean()
 
     best = min(np.arange(0, 0.2, 0.001), key=error)
-    return f"lag {1e3 * best:.0f} ms, at which the moves are {1e3 * error(best):.1f} mm off ({1e3 * error(0):.1f} at none)"
+    return f"lag {1e3 * best:.0f} ms, which takes the error from {1e3 * error(0):.1f} to {1e3 * error(best):.1f} mm"
 
 
 if __name__ == "__main__":

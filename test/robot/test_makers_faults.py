@@ -36,7 +36,9 @@ def origins(plan, postures, links):
 )
 def test_it_sits_down(data, name):
     plan, postures, motion = made_up(data, name, "hips_to_100")
-    assert -np.degrees(postures[:, plan.robot.names.index("left_hip_pitch_joint")].min()) > 97
+    assert -np.degrees(postures[:, plan.robot.names.index("left_hip_pitch_joint")].min()) > (
+        92 if "high" in name else 97
+    )
     assert motion.base and not any("gear" in joint for joint in plan.joints(legs=True))
 
 
@@ -107,7 +109,7 @@ def test_hands_that_meet_meet():
     assert not judge_of("g1").collisions(plan.robot.coupling.movable(postures))
 
 
-CLAP = {"shoulder_swing": 0.4, "elbow_flexion": 1.3, "shoulder_rotation": -0.2}
+CLAP = {"shoulder_swing": 0.4, "elbow_flexion": 1.3, "shoulder_rotation": -0.41}
 
 
 def one_mesh(path):

@@ -101,7 +101,7 @@ def _mounted_arms(robot: Kinematics, limbs: list[list[int]], chains: list[list[i
     arms = [chain for chain in limbs if len(chain) == most]
     if len(arms) < 2:
         return []
-    cramped = robot.origins[arms[0][0], 2] - robot.extent(0)[:, 2].min() < 0.3 * length(robot, arms[0])
+    cramped = robot.origins[arms[0][0], 2] - robot.extent(0)[:, 2].min() < 0.5 * length(robot, arms[0])
     upright = all(robot.axis(chain[0])[2] ** 2 > 0.9 for chain in arms)
     headless = len(arms) > 2 or not _torso_and_head(robot, arms[0], arms[1], chains)["head"]
     hanging = robot.where(*robot.centre(arms[0][-1]))[2] < robot.origins[arms[0][0], 2] - 0.5 * length(

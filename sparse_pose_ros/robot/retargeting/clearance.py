@@ -38,7 +38,7 @@ def hull_pairs(robot: Kinematics, driven: Sequence[int], only_near: bool = False
         np.array([hull.against for hull in robot.hulls], str),
     )
     suits = np.where(near, against != "far", (against != "near") & (not only_near))
-    return np.argwhere(np.triu(watched[links][:, links] & suits & suits.T))
+    return np.argwhere(np.triu(watched[links][:, links] & suits & suits.T & ~robot.unwatched))
 
 
 class Clearance:

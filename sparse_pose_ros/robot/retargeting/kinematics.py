@@ -31,6 +31,8 @@ class Kinematics:
         self.margins: dict[tuple[int, int], float] = {}
         """For hulls that pass close by each other within a joint's range, the greatest margin that lets them.
         It is negative where a shell slides over another."""
+        self.unwatched = np.zeros((len(hulls), len(hulls)), dtype=bool)
+        """(H, H), above the diagonal: the hulls that overlap by design."""
         self.coupling = Coupling(description)
         self.names = self.coupling.free
         self.model = compile_model(model_xml(description, hulls))
