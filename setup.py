@@ -33,7 +33,7 @@ setup(
         "view": ["viser>=1.1", "yourdfpy>=0.0.56"],
         "robot": ["mujoco>=3.3", "daqp>=0.7", "trimesh>=4.0", "pycollada>=0.8", "xacro>=2.1.1"],
         "robot-demo": ["example-robot-data>=6.0"],
-        "robot-export": ["pyarrow>=14", "imageio-ffmpeg>=0.5"],
+        "robot-export": ["pyarrow>=14,<26", "imageio-ffmpeg>=0.5"],  # pyarrow 27 refuses numpy 1.26.
         "robot-bench": ["python-fcl>=0.7.0.8", "yourdfpy>=0.0.56"],
         "plot": ["matplotlib>=3.6"],
         "bench": ["onnx>=1.16", "psutil>=5.9"],
