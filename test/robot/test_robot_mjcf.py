@@ -85,6 +85,20 @@ def test_bodies_and_meshes_are_where_mujoco_has_them(opened, tmp_path, caplog, o
     np.testing.assert_allclose(np.sort(points, axis=0), np.sort(expected, axis=0), atol=1e-5)
 
 
+def test_an_attached_models_meshes_are_found_and_the_suffix_does_not_matter(opened, tmp_path):
+    opened(ROBOT.replace("<freejoint/>", ""))
+    (tmp_path / "parts").mkdir()
+    for name in ("bot.xml", "assets"):
+        (tmp_path / name).rename(tmp_path / "parts" / name)
+    (tmp_path / "rig.mjcf").write_text(
+        '<mujoco><asset><model name="bot" file="parts/bot.xml"/></asset><worldbody><body name="table">'
+        '<attach model="bot" body="bot/base" prefix="a/"/></body></worldbody></mujoco>'
+    )
+    description = open_robot(str(tmp_path / "rig.mjcf"))
+    (shape,) = description.links[description.link("a/upper")].visuals
+    assert find_mesh(shape.filename, None) == tmp_path / "parts/assets/wedge.stl"
+
+
 def test_limits_and_contact_shapes_are_kept(opened):
     description = opened()
     joints = {link.joint.name: link.joint for link in description.links[1:]}

@@ -4,12 +4,15 @@ import hashlib
 import io
 import os
 import signal
+import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import redirect_stderr
 from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
+
+from tqdm import tqdm
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
@@ -69,10 +72,7 @@ class Batch:
         """Each take's name, as it ends, with its report or with why it failed."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For the workers, which have a core each.
-        # Ctrl-C ends a worker at once. Otherwise it would go on to the next take.
-        pool = ProcessPoolExecutor(
-            cores, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL)
-        )
+        pool = ProcessPoolExecutor(cores, get_context("spawn"), _start_worker)
         try:
             names = {pool.submit(self._retarget, name, poses): name for name, poses in takes.items()}
             for future in as_completed(names):
@@ -116,3 +116,9 @@ class Batch:
         )
         digest = hashlib.sha256(repr(settings).encode() + poses.read_bytes()).hexdigest()
         return f"checksum of the poses and the settings: {digest[:16]}"
+
+
+def _start_worker() -> None:
+    """Ctrl-C is to end it at once, not send it on to the next take. tqdm's usual lock would then be left behind."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    tqdm.set_lock(threading.RLock())

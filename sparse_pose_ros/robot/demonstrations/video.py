@@ -31,7 +31,7 @@ def check_video() -> None:
 
 
 def write_video(path: Path, motion: RobotMotion) -> None:
-    """The links' convex hulls, in real time, over a floor of 25 cm squares if the robot floats."""
+    """The links' convex hulls, in real time, over a chequered floor if the robot floats."""
     check_poses_path(path, [".mp4"])
     ffmpeg = require("imageio_ffmpeg", "robot-export")
     with (

@@ -60,7 +60,7 @@ def open_robot(name: str, xacro_arguments: Mapping[str, str] | None = None) -> D
     text = _read(path, f"Give the path of a URDF, xacro or MJCF file, or one of {', '.join(NAMED_ROBOTS)}.")
     try:
         if _outer_tag(text) == "mujoco":
-            text, unused = urdf_from_mjcf(path), list(xacro_arguments or ())
+            text, unused = urdf_from_mjcf(path, text), list(xacro_arguments or ())
         else:
             text, unused = _expanded(path, text, xacro_arguments or {})
         if unused:

@@ -24,11 +24,12 @@ _ENDLESS_SLIDE_M = 100.0
 _log = logging.getLogger(__name__)
 
 
-def urdf_from_mjcf(path: Path) -> str:
+def urdf_from_mjcf(path: Path, text: str) -> str:
     """Bodies and joints keep their names, frames and order. What a URDF cannot hold is named in a warning."""
     mujoco = require("mujoco", "robot")
     try:
-        spec = mujoco.MjSpec.from_file(str(path.absolute()))
+        as_xml = path.absolute().with_suffix(".xml")  # MuJoCo knows no other suffix, such as .mjcf.
+        spec = mujoco.MjSpec.from_file(str(as_xml), include={as_xml.name: text.encode()})
         if len(spec.bodies) > MAX_LINKS:
             raise ValueError(f"it has {len(spec.bodies):,} bodies; at most {MAX_LINKS:,} are read")
         spec.compiler.discardvisual = spec.compiler.fusestatic = False
@@ -254,8 +255,10 @@ def _shapes(model: Any, spec: Any, geom: int) -> Iterator[tuple[Element, Placeme
 def _mesh_file(model: Any, spec: Any, index: int) -> Path | None:
     mesh = spec.meshes[index]
     file = Path(spec.modelfiledir, getattr(mesh, "compiler", spec).meshdir, mesh.file)
-    if file.suffix.lower() in (".stl", ".obj") and file.is_file():
-        return file
+    # MuJoCo does not tell the folder of an attached model, so its meshes are looked for by name.
+    found = [file] if file.is_file() or not mesh.file else list(Path(spec.modelfiledir).rglob(file.name))
+    if file.suffix.lower() in (".stl", ".obj") and len(found) == 1:
+        return found[0]
     _log.warning(
         f"The MJCF's mesh {mesh.name} is in no .stl or .obj file that was found, so a box stands for it."
     )
