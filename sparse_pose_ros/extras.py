@@ -11,7 +11,7 @@ EXTRAS = {
     "smpl": ["torch>=2.9", "smplx>=0.1.28"],
     "view": ["viser>=1.1,<1.2", "yourdfpy>=0.0.56"],  # view/admission.py patches how viser starts its server.
     "robot": ["mujoco>=3.3", "daqp>=0.7", "trimesh>=4.0", "pycollada>=0.8", "xacro>=2.1.1"],
-    "robot-export": ["pyarrow>=14", "imageio-ffmpeg>=0.5"],
+    "robot-export": ["pyarrow>=14,<26", "imageio-ffmpeg>=0.5"],  # pyarrow 27 refuses numpy 1.26.
     "robot-demo": ["example-robot-data>=6.0"],
     "robot-bench": ["python-fcl>=0.7.0.8", "yourdfpy>=0.0.56"],
     "plot": ["matplotlib>=3.6"],
