@@ -93,7 +93,7 @@ def stoppable(distance: Array, deceleration: float | Array, dt: float) -> Array:
 
     That is v · dt, for the v that solves v · dt + v² / (2 · deceleration) = distance.
     """
-    distance = np.clip(distance, 0.0, 1e9)
+    distance = np.minimum(np.maximum(distance, 0.0), 1e9)
     return 2 * distance * dt / (dt + np.sqrt(dt**2 + 2 * distance / deceleration))
 
 
