@@ -61,7 +61,7 @@ def free_ranges(
     meeting = {frozenset(map(robot.description.link, cut.links)) for cut in cuts}
     for a, b in robot.margins:  # Links that can really meet may not even graze.
         if frozenset((robot.hulls[a].link, robot.hulls[b].link)) in meeting:
-            robot.margins[a, b] = max(robot.margins[a, b], 2 * TOUCHING)
+            robot.margins[a, b] = max(robot.margins[a, b], TOUCHING)
     return robot, cuts
 
 
@@ -121,9 +121,10 @@ def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], rest: Array, margi
             robot.place(posture)
             gaps, points = robot.distances(pairs, 2 * margin)
             rows.append(gaps)
+            early = len(rows) < _EARLY_SHARE * len(positions)
             met = gaps < least[moved[:, joint]]
-            if len(rows) == len(positions) > _SPARE_STEPS:  # Touching only at the very end is no grazing.
-                met |= (gaps < TOUCHING) & (rows[-1 - _SPARE_STEPS] > 2 * TOUCHING)
+            if not early:  # From here on, a shell that has not touched yet is not allowed to.
+                met |= (gaps < TOUCHING) & (np.min(rows[:-1], axis=0, initial=np.inf) >= TOUCHING)
             if met.any():
                 break
         contacts = [
@@ -131,7 +132,5 @@ def _sweeps(robot: Kinematics, limits: list[tuple[int, int]], rest: Array, margi
             for hull, point in zip(pairs[met].ravel().tolist(), points[met].reshape(-1, 3), strict=True)
         ]
         anchor = robot.data.xanchor[np.abs(robot.coupling.matrix[:, joint]).argmax()]
-        in_joint = (np.linalg.norm(points[:, 0] - anchor, axis=1) < _HOUSING_M) & (
-            len(rows) < _EARLY_SHARE * len(positions)
-        )
+        in_joint = early & (np.linalg.norm(points[:, 0] - anchor, axis=1) < _HOUSING_M)
         yield _Sweep(positions[: len(rows)], pairs, np.array(rows), contacts, pairs[met & in_joint].tolist())

@@ -7,7 +7,7 @@ from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
 from sparse_pose_ros.robot.retargeting.solver import Rows
 
 _WINDOW_S = 0.31
-_AT_ONCE_RAD, _IN_THE_WINDOW_RAD = np.radians([10.0, 25.0])
+_AT_ONCE_RAD, _IN_THE_WINDOW_RAD = np.radians([8.0, 21.0])
 """By how much the robot may outdo the wearer. Between the two, it grows with the time."""
 _WATCHED_RAD = np.radians(20.0)
 
