@@ -20,7 +20,7 @@ from sparse_pose_ros.nodes.support.scene_topics import SceneTopics
 from sparse_pose_ros.scene.rviz import CENTRE_FRAME, robot_shapes, wearer_shapes
 from sparse_pose_ros.scene.state import Scene
 
-_FRAME_RATE_HZ, _FRAMES_PER_ROBOT, _FRAMES_PER_WEARER = 30, 2, 6
+_FRAME_RATE_HZ, _FRAMES_PER_ROBOT, _FRAMES_PER_WEARER = 30, 3, 6
 _LIFETIME = Duration(sec=1)  # If this node dies, what it last said must not stay.
 _NOTICE_S = 10.0
 _BLUE, _GREEN, _RED = (0.25, 0.47, 0.74), (0.15, 0.55, 0.3), (0.8, 0.17, 0.17)

@@ -71,14 +71,13 @@ def robot_shapes(scene: Scene) -> dict[str, list[Shape | None]]:
     for index, link in enumerate(robot.links):
         for visual in robot.urdf.link_map[link].visuals:
             # Each shape keeps its number, drawn or not, since RViz loads a mesh again whenever a marker's changes.
-            shape, ghost = (_visual_shape(robot, visual, each[index]) for each in (actual, sent))
+            shape = _visual_shape(robot, visual, actual[index])
+            ghost = _visual_shape(robot, visual, sent[index]) if apart[index] else None
             shapes["robot"].append(None if held[index] else shape)
             shapes["held limbs"].append(
                 shape._replace(colour=(*LEVEL_COLOURS[Level.WARN], 1.0)) if shape and held[index] else None
             )
-            shapes["command"].append(
-                ghost._replace(colour=(*COMMAND_COLOUR, 0.35)) if ghost and apart[index] else None
-            )
+            shapes["command"].append(ghost._replace(colour=(*COMMAND_COLOUR, 0.35)) if ghost else None)
     return shapes
 
 
