@@ -186,18 +186,6 @@ def table(takes: list[Take], mistakes: list[str]) -> str:
     return "\n".join(lines)
 
 
-def false_warnings(data: Path, split: str) -> str:
-    """Forty takes are too few to tell a rate of 1 %."""
-    captured, in_own_stance = (
-        [bool(estimate(take.recording)[1]) for take in simulated_takes(data, split, True, own_stance)]
-        for own_stance in (False, True)
-    )
-    return (
-        f"Of all {len(captured)} sound clips of both sets that are long enough, a warning goes to {sum(captured)};\n"
-        f"and to {sum(in_own_stance)} when each person calibrates in their own stance.\n"
-    )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -207,7 +195,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     takes = [*simulated_takes(arguments.data, arguments.split), real_walk(arguments.data)]
     text = table(takes, [name for name in MISTAKES if re.search(arguments.only, name)])
-    text += false_warnings(arguments.data, arguments.split)
     print(text)
     if arguments.write:
         page = arguments.write.read_text()

@@ -101,6 +101,7 @@ def run(arguments: argparse.Namespace) -> None:
             offline=arguments.offline,
             height=setup.height,
             start=start,
+            sigma=prepared.sigma,
             progress=bar.update,
         )
     del prepared, frames  # An hour's frames and the file's arrays need not be in memory together.

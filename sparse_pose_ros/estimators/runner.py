@@ -179,11 +179,13 @@ def estimate_poses(
     offline: bool = False,
     height: float = DEFAULT_HEIGHT,
     start: int = 0,
+    sigma: float = 0.0,
     progress: Callable[[int], object] = int,
 ) -> Poses:
     """The poses that the live graph would give, or with `offline` those of a plugin that looks at it all.
 
     The live graph begins at frame `start`, above the origin. Earlier frames are estimated by themselves.
+    `sigma` is that of a rough calibration, in radians. It widens every covariance.
     """
     runner = Runner(estimator, height)
     breaks = {0, start, len(frames), *(np.flatnonzero(np.diff(frames.time) > CONTINUITY_LIMIT) + 1).tolist()}
@@ -200,6 +202,9 @@ def estimate_poses(
             f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."
         )
     poses = join_poses(pieces)
+    for covariance in (poses.covariance, poses.extra_covariance):
+        if covariance is not None:
+            covariance += sigma**2 * np.eye(3)
     if poses.joints is None:
         poses.joints = rest_joints(height)
     return poses

@@ -21,20 +21,10 @@ from sparse_pose_ros.body.rotations import (
     rotvec_from_matrix,
 )
 from sparse_pose_ros.body.skeleton import global_from_local, local_from_global
-from sparse_pose_ros.body.standing import ARMS, OUTWARD, PART, STANDING, facing, tilts
+from sparse_pose_ros.body.standing import ARMS, PART, STANDING, WALKING_TURNS, facing, tilts
 
 _RATE = 4.0  # Instants per second that are looked at.
 _LEGS, _UPPER_AND_FOREARMS = np.isin(PART, ("pelvis", "hip", "knee")), np.isin(PART, ("shoulder", "elbow"))
-# Degrees outward and forward by which a bone's mean in a walk is turned from standing, in the 20 people of the
-# training split who do both.
-_WALKING = {
-    "spine1": (0, 2), "spine2": (0, 4), "spine3": (0, 5), "neck": (0, 5), "head": (0, 6), "collar": (0, 5),
-    "shoulder": (3, 5), "elbow": (4, -2), "wrist": (4, -2), "hand": (4, -2),
-    "pelvis": (0, 1), "hip": (-1, -11), "knee": (-2, 7), "ankle": (-2, 13), "foot": (-2, 13),
-}  # fmt: skip
-_WALKING_TURNS = np.radians(
-    [(side * _WALKING[part][0], _WALKING[part][1], 0) for part, side in zip(PART, OUTWARD, strict=True)]
-)
 
 
 def person_of(name: str) -> str:
@@ -74,7 +64,7 @@ def _stance_in(clips: list[Motion]) -> Array | None:
     if len(standing) >= _RATE:
         turns = np.median(standing, axis=0)
     elif len(walking) >= 2 * _RATE:
-        turns = np.mean(walking, axis=0) - _WALKING_TURNS
+        turns = np.mean(walking, axis=0) - WALKING_TURNS
     else:
         return None
     return matrix_from_rotvec(turns).astype(np.float32) @ STANDING

@@ -33,6 +33,7 @@ class _File:
     sensors: dict[str, _Sensor]
     doubt: str = ""
     unconfirmed: list[str] = field(default_factory=list)
+    sigma: float = 0.0
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
@@ -45,7 +46,11 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
         | ({"sensor": calibration.exchanged[sensor]} if sensor in calibration.exchanged else {})
         for sensor, mounting in calibration.sensor_from_bone.items()
     }
-    doubts = {"doubt": calibration.doubt, "unconfirmed": list(calibration.unconfirmed)}
+    doubts = {
+        "doubt": calibration.doubt,
+        "unconfirmed": list(calibration.unconfirmed),
+        "sigma": calibration.sigma,
+    }
     text = yaml.safe_dump(
         {"format_version": FORMAT_VERSION if calibration.exchanged else 1, "sensors": sensors}
         | {key: value for key, value in doubts.items() if value},
@@ -68,6 +73,8 @@ def read_calibration(path: Path) -> Calibration:
         raise InputError(f"{path} has calibration format {version}; this release reads 1 and 2.")
     file = read_dataclass(path, _File)
     sensors = file.sensors
+    if not 0 <= file.sigma < np.pi:
+        raise InputError(f"{path}: sigma is in radians, from 0 to π; it cannot be {file.sigma}.")
     for name in file.unconfirmed:
         if name not in sensors:
             raise unknown_name(f"unconfirmed sensor in {path}", name, sensors)
@@ -88,4 +95,5 @@ def read_calibration(path: Path) -> Calibration:
         {site: sensor for site, sensor in worn.items() if sensor != site},
         file.doubt,
         tuple(file.unconfirmed),
+        file.sigma,
     )

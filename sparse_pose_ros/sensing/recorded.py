@@ -41,6 +41,11 @@ class Prepared:
     score: float | None = None
     """How well the calibration fits the movement, if there was enough to tell."""
 
+    @property
+    def sigma(self) -> float:
+        """As in `Calibration`."""
+        return self.calibration.sigma if self.calibration else 0.0
+
 
 def frames_of(recording: Recording, needs: Needs, setup: Setup) -> Frames:
     """The calibrated frames of a recording."""

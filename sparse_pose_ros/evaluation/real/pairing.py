@@ -50,7 +50,10 @@ class Pair:
 
     def errors(self, estimator: Estimator, *, offline: bool = False) -> Errors:
         """Of the poses that `sparse-pose estimate` gives, wherever the reference covers them."""
-        poses = estimate_poses(estimator, self.prepared.frames, offline=offline, start=self.prepared.start)
+        prepared = self.prepared
+        poses = estimate_poses(
+            estimator, prepared.frames, offline=offline, start=prepared.start, sigma=prepared.sigma
+        )
         covered = [
             (poses.time >= take.frames.time[0]) & (poses.time <= take.frames.time[-1]) for take in self.takes
         ]

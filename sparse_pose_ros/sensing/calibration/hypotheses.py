@@ -115,6 +115,10 @@ class Explanation(NamedTuple):
         sides = {site: other_side(site) for site in self.sites if other_side(site) != site}
         return abs(self.facing) > 150 and bool(sides) and self.exchanged == sides
 
+    def untwisted(self) -> "Explanation":
+        """With the palms as the pose has them."""
+        return self._replace(twists=(0,) * len(self.sites))
+
     def twisted_sides(self) -> list[str]:
         """`left`, `right`, both or neither."""
         return sorted(
@@ -225,8 +229,13 @@ class Case:
         return self.given or (explanation or self.first_guess()).calibration()
 
 
-def case_of_one_pose(stretches: Sequence[Stretch], settings: CalibrationSettings, own_headings: bool) -> Case:
-    """Any of these stretches may have been the pose. Raises NoPoseError if the first cannot have been."""
+def case_of_one_pose(
+    stretches: Sequence[Stretch], settings: CalibrationSettings, own_headings: bool, likelier: str = ""
+) -> Case:
+    """Any of these stretches may have been the pose. Raises NoPoseError if the first cannot have been.
+
+    Unless the settings name the pose, `likelier` is tried first; by default, the one that the mountings suggest.
+    """
     sites, starts = tuple(stretches[0].stance), []
     for index, (time, stance) in enumerate(stretches):
         rotations, headings = (
@@ -234,12 +243,12 @@ def case_of_one_pose(stretches: Sequence[Stretch], settings: CalibrationSettings
             np.full(len(sites), facing_of(stance, settings)),
         )
         named = settings.pose in ("t", "n")
-        likelier = settings.pose if named else "n" if arms_seem_to_hang(stance) else "t"
+        pose = settings.pose if named else likelier or ("n" if arms_seem_to_hang(stance) else "t")
         start = Start(
-            time, likelier, rotations, headings, _LATER * bool(index), forward=forward_axis(sites, settings)
+            time, pose, rotations, headings, _LATER * bool(index), forward=forward_axis(sites, settings)
         )
         cost, mistake = (_UNNAMED_POSE, Mistake.POSE) if named else (_SECOND_POSE, None)
-        starts += [start, replace(start, pose=_other(likelier), cost=start.cost + cost, mistake=mistake)]
+        starts += [start, replace(start, pose=_other(pose), cost=start.cost + cost, mistake=mistake)]
     correctable = {Mistake.EXCHANGE, Mistake.TWIST, Mistake.HEADINGS}
     if settings.pelvis_outward == CalibrationSettings.pelvis_outward or "pelvis" not in sites:
         correctable.add(Mistake.FACING)

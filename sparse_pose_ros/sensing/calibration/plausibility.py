@@ -9,7 +9,7 @@ Only slow signals are kept. Soft tissue and impacts, which differ most between p
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -30,6 +30,8 @@ _REACH = 2.0  # Seconds to either side of a moment that its velocities draw on.
 _SHORTEST, _LEAVING = 3.0, 0.7  # Seconds.
 _LEAST_TILT = np.radians(20)
 _NOISE = 0.15  # rad/s of turning that is not counted as movement.
+_LEG_SECONDS, _STANDING_RADIANS = 2.0, np.radians(10)
+_LEG_RADIANS_PER_SECOND = (0.3, 0.12)  # In either band. A leg that tilts more slowly only fidgets.
 
 
 @dataclass(slots=True)
@@ -106,6 +108,21 @@ class Moments:
     """(S, N) bool."""
     accelerometer: Array
     """(S,) whether the sensor measures acceleration."""
+
+    def without_resting_legs(self, sites: Sequence[str], stance: Array) -> "Moments":
+        """Legs that are crossed or tucked look like swapped or turned sensors.
+
+        So a leg counts only while it stands as in the `stance` (S, 3, 3), or tilts for longer than sitting down takes.
+        """
+        tilting = np.linalg.norm(self.vectors[:, 2, 6:].reshape(len(sites), len(_BANDS), 3, -1), axis=2)
+        moves = (tilting > np.array(_LEG_RADIANS_PER_SECOND)[:, None]).any(axis=1)
+        steps = np.diff(self.time)
+        seconds = moves @ np.minimum(np.r_[steps, steps[-1]], np.r_[steps[0], steps])
+        moves &= seconds[:, None] > min(_LEG_SECONDS, steps.sum() / 2)
+        stands = np.einsum("sa,san->sn", stance[:, 2], self.vectors[:, 2, :3]) > np.cos(_STANDING_RADIANS)
+        return replace(
+            self, valid=self.valid & (moves | stands | [[not site.endswith(LEG)] for site in sites])
+        )
 
 
 def ticks_per_instant(rate: float) -> int:

@@ -1,4 +1,4 @@
-"""Finding the pose: whether the wearer stands still, and which stretches might be the calibration pose."""
+"""Finding the pose: whether the wearer stands still, and which stretches or moments might be the calibration pose."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,10 +7,17 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import (
     Array,
+    about_axis,
     angle_between,
+    heading_of,
+    inverse,
     matrix_from_quaternion,
+    matrix_from_rotvec,
     quaternion_from_matrix,
+    rotvec_from_matrix,
 )
+from sparse_pose_ros.sensing.calibration.plausibility import ARM, LEG, Movement
+from sparse_pose_ros.sensing.sites import root_of
 from sparse_pose_ros.sensing.stages.alignment import Aligned
 from sparse_pose_ros.sensing.stages.readings import ACCELERATION, QUATERNION
 
@@ -132,3 +139,116 @@ def arms_seem_to_hang(stance: Stance) -> bool:
     alike = all(angle_between(arm, other) < np.radians(25) for arm in arms for other in others)
     square = all(np.abs(rotation[2, :2]).max() > _UPRIGHT for rotation in (*arms, *others))
     return len(arms) + len(others) > 2 and square and not alike
+
+
+_MOMENT_SECONDS, _STRIDE_SECONDS, _MOST_WALK_SECONDS = 0.35, 1.2, 20.0
+_CALM_RADIANS_PER_SECOND = 0.5  # The sensors' mean turning in a moment that can serve without a walk.
+_WALK_RADIANS_PER_SECOND = 0.6  # A leg's mean turning, at least.
+# A run has the elbows bent. It shows in the trunk's fall, in m/s², or without an accelerometer in the legs' turning.
+_RUN_FALL, _RUN_RADIANS_PER_SECOND = 7.5, 3.5
+_STEADY_RADIANS, _ELSEWHERE_RADIANS = np.radians([12, 25])
+_MOST_MOMENTS = 6
+# How far a bone is from its standing posture: in a calm moment, the head in one, and on average in a walk.
+_MOMENT_SIGMA, _HEAD_SIGMA, _WALK_SIGMA = np.radians([3, 10, 6])
+
+
+class RoughPose(NamedTuple):
+    """What stands in for a still stretch in a take that has none."""
+
+    stretch: Stretch
+    walking: Array
+    """(S,) the share of each sensor's stance that is its mean in a walk. The rest is from the stretch's moment."""
+    sigma: Array
+    """(S,) radians by which each may be off."""
+
+
+def rough_poses(movement: Movement, sensors: tuple[str, ...], allowed: Array) -> list[RoughPose]:
+    """The likeliest first, from the calmest of the instants that are `allowed` (T,), and from any walk."""
+    size = round(_MOMENT_SECONDS / movement.period)
+    if len(movement.time) <= size:
+        return []
+    steps = angle_between(movement.orientation[1:], movement.orientation[:-1]) / movement.period
+    steps = np.pad(np.where(movement.unbroken(), steps, np.inf), ((0, 1), (0, 0)), "edge")
+    speeds = _running_mean(steps, size)
+    restless = np.where(allowed, speeds.mean(axis=1), np.inf)
+    if not np.isfinite(restless).any():
+        return []
+
+    def moment(at: int) -> RoughPose:
+        around = movement.orientation[max(at - size // 2, 0) : at + size // 2 + 1]
+        sigma = np.where(np.isin(sensors, "head"), _HEAD_SIGMA, _MOMENT_SIGMA)
+        stance = dict(zip(sensors, _mean_rotations(around, np.ones(len(around))), strict=True))
+        moved = _MOMENT_SECONDS * (speeds[at] + restless[at]) / 2
+        return RoughPose(Stretch(float(movement.time[at]), stance), np.zeros(len(sensors)), sigma + moved)
+
+    up = movement.orientation[:, :, 2]
+    if (walk := _walking(movement, sensors, steps)).any():
+        below = [not name.endswith(ARM) for name in sensors]
+        at = int((restless + 3 * _apart(up, np.tensordot(walk, up, 1))[:, below].mean(axis=1)).argmin())
+        return _with_walk(moment(at), movement, walk, at)
+    calm: list[RoughPose] = []
+    while len(calm) < _MOST_MOMENTS and restless[at := int(restless.argmin())] < _CALM_RADIANS_PER_SECOND:
+        calm.append(moment(at))
+        restless[_apart(up, up[at]).max(axis=1) < _ELSEWHERE_RADIANS] = np.inf
+    return sorted(calm, key=lambda each: each.stretch.time)
+
+
+def _walking(movement: Movement, sensors: tuple[str, ...], steps: Array) -> Array:
+    """(T,) weights of the instants at which the legs swing briskly about one posture; zero if that is too brief."""
+    legs = [name.endswith(LEG) for name in sensors]
+    size, weights = round(_STRIDE_SECONDS / movement.period), np.zeros(len(steps))
+    if any(legs) and len(steps) > size:
+        speeds = _running_mean(steps, size)
+        fall = -movement.acceleration[:, sensors.index(root_of(sensors)), 2]
+        runs = fall > _RUN_FALL if fall.any() else speeds[:, legs].mean(axis=1) > _RUN_RADIANS_PER_SECOND
+        brisk = (speeds[:, legs].min(axis=1) > _WALK_RADIANS_PER_SECOND) & (_running_mean(runs, size) < 0.1)
+        if (brisk := brisk & np.isfinite(speeds).all(axis=1)).any():
+            up = _running_mean(movement.orientation[:, legs, 2], size)
+            brisk &= _apart(up, np.median(up[brisk], axis=0)).max(axis=1) < _STEADY_RADIANS
+            brisk &= brisk.cumsum() * movement.period < _MOST_WALK_SECONDS
+            # Tapered, so that part of a stride at either end counts little.
+            weights = brisk * np.convolve(brisk, np.ones(size) / size, "same") ** 2
+    return weights * (weights.sum() > size)
+
+
+def _with_walk(moment: RoughPose, movement: Movement, walk: Array, at: int) -> list[RoughPose]:
+    """The moment and the walk's mean posture, weighed sensor by sensor; and the walk's alone."""
+    time, stance = moment.stretch
+    root = movement.orientation[:, list(stance).index(root_of(stance))]
+    unturned = about_axis(2, -heading_of(root @ root[at].T))[:, None] @ movement.orientation
+    held, mean = np.array(list(stance.values())), _mean_rotations(unturned[walk > 0], walk[walk > 0])
+    strides = _running_mean(movement.orientation[:, :, 2], round(_STRIDE_SECONDS / movement.period))
+    # A limb that does something else meanwhile, such as waving, says less.
+    walk_sigma = np.hypot(_WALK_SIGMA, 2 * np.average(_apart(strides, mean[:, 2]), axis=0, weights=walk))
+    share = moment.sigma**2 / (moment.sigma**2 + walk_sigma**2)
+    # Where the two disagree, calm arms may have held a T-pose. Anything else was out of place in the moment.
+    posed = np.array([name.endswith(ARM) for name in stance]) & (moment.sigma < _STEADY_RADIANS)
+    share = np.where(angle_between(held, mean) > _ELSEWHERE_RADIANS, ~posed, share)
+    mixed = held @ matrix_from_rotvec(share[:, None] * rotvec_from_matrix(inverse(held) @ mean))
+    sigma = np.hypot((1 - share) * moment.sigma, share * walk_sigma)
+    return [
+        RoughPose(Stretch(time, dict(zip(stance, mixed, strict=True))), share, sigma),
+        RoughPose(
+            Stretch(time + movement.period / 2, dict(zip(stance, mean, strict=True))),
+            np.ones(len(stance)),
+            walk_sigma,
+        ),
+    ]
+
+
+def _running_mean(values: Array, size: int) -> Array:
+    """Along the first axis, centred. Near either end it is that of the nearest whole window."""
+    means = np.lib.stride_tricks.sliding_window_view(values, size, axis=0).mean(axis=-1)
+    return means[(np.arange(len(values)) - size // 2).clip(0, len(means) - 1)]
+
+
+def _mean_rotations(rotations: Array, weights: Array) -> Array:
+    """(S, 3, 3) of (T, S, 3, 3)."""
+    left, _, right = np.linalg.svd(np.tensordot(weights, rotations, 1))
+    left[..., 2] *= np.linalg.det(left @ right)[:, None]
+    return left @ right
+
+
+def _apart(a: Array, b: Array) -> Array:
+    """Radians between vectors (..., 3)."""
+    return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))

@@ -3,29 +3,40 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.standing import WALKING_TURNS
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.hypotheses import Case, Mistake, case_of_given, case_of_one_pose
 from sparse_pose_ros.sensing.calibration.live import Procedure, Request
 from sparse_pose_ros.sensing.calibration.plausibility import Movement, movement_of
-from sparse_pose_ros.sensing.calibration.pose import STILL_SECONDS, later_stretches
+from sparse_pose_ros.sensing.calibration.pose import STILL_SECONDS, later_stretches, rough_poses
 from sparse_pose_ros.sensing.calibration.search import Conclusion, conclude, finish
 from sparse_pose_ros.sensing.calibration.slips import first_jump, first_slip
-from sparse_pose_ros.sensing.calibration.solve import Calibration, NoPoseError, can_be_a_pose
+from sparse_pose_ros.sensing.calibration.solve import (
+    Calibration,
+    NoPoseError,
+    can_be_a_pose,
+    relaxed_arms,
+    turned_in_pose,
+)
 from sparse_pose_ros.sensing.diagnosis import calibration_words as words
 from sparse_pose_ros.sensing.diagnosis.calibration_words import WAYS_ON
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
+from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sensing.stages.alignment import Aligned
 
 _SEARCHED = 600.0  # Seconds after the first still stretch in which later ones are considered.
 _MOST_STRETCHES = 30
 _JUDGED = 120.0  # Seconds of movement by which the calibration is chosen.
 _ENOUGH = 8.0  # With fewer seconds than this after the pose, the movement before it is judged too.
+_GOOD_FIT = 1.1  # Below it, a rough pose is doubted, and is no ground for a correction.
+# The logarithm of the odds that hanging arms are relaxed: in a still stretch, in a named N-pose, and in a rough pose.
+_RELAXED_ODDS, _RELAXED_ODDS_IF_ROUGH = (0.0, -2.0), 2.0
 
 
 @dataclass
@@ -60,7 +71,28 @@ def calibrate_from_pose(
     own_headings: bool,
     at: float | None = None,
 ) -> Outcome:
-    """From the pose held `at` seconds into the recording or, by default, the one that fits the movement best."""
+    """From the pose held `at` seconds into the recording or, by default, the one that fits the movement best.
+
+    Without a still stretch that can be the pose, a rough one has to do.
+    """
+    try:
+        return _from_still_stretch(aligned, needs, settings, check, own_headings, at)
+    except NoPoseError as error:
+        if not settings.two_poses and (
+            outcome := _from_rough_pose(aligned, needs, settings, own_headings, at)
+        ):
+            return outcome
+        raise NoPoseError(f"{error} {'' if settings.two_poses else words.NO_ROUGH_POSE}{WAYS_ON}") from None
+
+
+def _from_still_stretch(
+    aligned: Aligned,
+    needs: Needs,
+    settings: CalibrationSettings,
+    check: Callable[[Aligned], None],
+    own_headings: bool,
+    at: float | None,
+) -> Outcome:
     begin = float(aligned.time[0])
     procedure = Procedure(needs, Request(replace(settings, countdown=0.0)), check)
     case = first_case(aligned, procedure, own_headings, at)
@@ -81,22 +113,85 @@ def calibrate_from_pose(
 
     start = conclusion.chosen.start
     span = f"from {max(start.time - STILL_SECONDS - begin, 0):.1f} to {start.time - begin:.1f} s"
-    no_pose = bool(conclusion.suspects) and Mistake.NO_POSE in conclusion.suspects[0].mistakes
-    if (
-        no_pose
-        and at is None
-        and settings.pose == "auto"
-        and movement.between(-np.inf, start.time).is_telling()
-    ):
-        raise NoPoseError(f"The wearer pauses {span}, but in neither a T- nor an N-pose. {words.WAYS_ON}")
     origin = f"Calibrated from the {start.pose.upper()}-pose, {span} into the recording."
+    if _fits_no_pose(conclusion) and at is None and settings.pose == "auto":
+        pause = f"The wearer pauses {span}, but in neither a T- nor an N-pose."
+        if movement.between(-np.inf, start.time).is_telling():
+            raise NoPoseError(pause)
+        # At a take's start it may yet be the pose, so only a rough one that leaves no doubt takes its place.
+        rough = _from_rough_pose(aligned, needs, settings, own_headings, at)
+        if rough and rough.doubted_from == np.inf:
+            return replace(rough, warnings=[pause, *rough.warnings])
     outcome = Outcome(case.calibration(conclusion.chosen), start.time, origin)
+    if not settings.two_poses:
+        _relax(outcome, start.pose, _judged(movement, start.time), case, _RELAXED_ODDS[settings.pose == "n"])
+    return _with_doubts(
+        _with_corrections(outcome, case, conclusion), aligned, needs.rate, movement, case, conclusion
+    )
+
+
+def _from_rough_pose(
+    aligned: Aligned, needs: Needs, settings: CalibrationSettings, own_headings: bool, at: float | None
+) -> Outcome | None:
+    """From a calm moment and any walk; None if the take has neither, or if the movement contradicts them."""
+    heard = compress(aligned.sensors, aligned.valid.mean(axis=0) > 0.5)
+    try:
+        aligned = aligned.of(needs.choose(tuple(heard)))
+    except InputError:
+        return None
+    begin, movement = aligned.time[0], movement_of(aligned, needs.rate)
+    judged = movement.between(begin + (at or 0) - _JUDGED / 2, begin + (at or 0) + _JUDGED)
+    allowed = np.abs(judged.time - begin - (at or 0)) < (np.inf if at is None else _NEAR)
+    poses = [
+        each
+        for each in rough_poses(judged, aligned.sensors, allowed)
+        if can_be_a_pose(each.stretch.stance, settings)
+    ]
+    if not poses:
+        return None
+    # People who do not pose let their arms hang, so the N-pose comes first.
+    case = case_of_one_pose([each.stretch for each in poses], settings, own_headings, likelier="n")
+    case = replace(case, correctable=case.correctable - {Mistake.TWIST})
+    conclusion = finish(conclude(judged, case))
+    if conclusion.fit is None and settings.pose == "auto" and not poses[0].walking.any():
+        return None  # Nothing tells which posture the moment was.
+    if _fits_no_pose(conclusion) or (conclusion.fit or 0) < 0:
+        return None
+    if poor := conclusion.fit is not None and conclusion.fit < _GOOD_FIT:
+        case = replace(case, correctable=case.correctable & ({Mistake.HEADINGS} if own_headings else set()))
+        conclusion = finish(conclude(judged, case))
+    start = conclusion.chosen.start
+    pose = next(each for each in poses if each.stretch.time == start.time)
+    shares = zip(case.sites, pose.walking[list(conclusion.chosen.sources)], strict=True)
+    turns = {site: share * WALKING_TURNS[SITES[site].joint] for site, share in shares}
+    sigma = float(np.sqrt(np.mean(pose.sigma**2)))
+    calibration = replace(turned_in_pose(case.calibration(conclusion.chosen), start.pose, turns), sigma=sigma)
+    outcome = Outcome(calibration, origin=words.rough(start.pose, start.time - begin, pose.walking, sigma))
+    if poor and not conclusion.suspects:
+        outcome.warnings, outcome.doubted_from = [words.POOR_FIT], -np.inf
+    _relax(outcome, start.pose, judged, case, _RELAXED_ODDS_IF_ROUGH)
+    return _with_doubts(
+        _with_corrections(outcome, case, conclusion), aligned, needs.rate, movement, case, conclusion
+    )
+
+
+def _fits_no_pose(conclusion: Conclusion) -> bool:
+    return bool(conclusion.suspects) and Mistake.NO_POSE in conclusion.suspects[0].mistakes
+
+
+def _relax(outcome: Outcome, pose: str, movement: Movement, case: Case, odds: float) -> None:
+    if pose == "n" and (turns := relaxed_arms(outcome.calibration, movement, case.sites, odds)):
+        outcome.calibration = turned_in_pose(outcome.calibration, pose, turns)
+        outcome.origin += " The arms hung relaxed, with the elbows a little bent."
+
+
+def _with_corrections(outcome: Outcome, case: Case, conclusion: Conclusion) -> Outcome:
     if corrections := words.corrections(conclusion.chosen, case):
         if words.is_remark(conclusion.chosen, case):
             outcome.origin += f" {corrections}"
         else:
             outcome.warnings.append(corrections)
-    return _with_doubts(outcome, aligned, needs.rate, movement, case, conclusion)
+    return outcome
 
 
 def _judged(movement: Movement, pose_time: float) -> Movement:
@@ -114,14 +209,14 @@ def _with_doubts(
     outcome.score, begin = conclusion.score, aligned.time[0]
     if jump := first_jump(aligned.part(slice(np.searchsorted(aligned.time, outcome.time), None)), rate):
         outcome.warnings.append(words.jump(jump, f"{jump.time - begin:.1f} s into the recording"))
-        outcome.doubted_from = jump.time
+        outcome.doubted_from = min(outcome.doubted_from, jump.time)
     if doubt := words.doubt(conclusion, case):
         outcome.warnings.append(doubt)
         outcome.doubted_from = -np.inf
     elif not jump and (slipped := first_slip(movement.between(outcome.time), case, conclusion.chosen)):
         when = f"about {slipped.time - begin:.0f} s into the recording"
         outcome.warnings.append(words.slip(slipped.site, when))
-        outcome.doubted_from = slipped.time
+        outcome.doubted_from = min(outcome.doubted_from, slipped.time)
     return outcome
 
 
@@ -143,7 +238,7 @@ def first_case(aligned: Aligned, procedure: Procedure, own_headings: bool, at: f
                 passed_over = str(error)
                 procedure.interrupt()
     near = "" if at is None else f"Around {at:g} s: "
-    raise NoPoseError(f"{near}{passed_over or procedure.failure} {WAYS_ON}")
+    raise NoPoseError(f"{near}{passed_over or procedure.failure}")
 
 
 def _spans(time: Array, at: float | None) -> list[tuple[float, float]]:

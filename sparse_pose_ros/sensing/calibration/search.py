@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import combinations, compress, product
 from typing import TypeVar
 
 import numpy as np
@@ -50,6 +50,8 @@ Work = Generator[None, None, Result]
 
 _SLICE = 800  # Moments judged between pauses.
 _SWAY_TILT, _SWAY_SPEED = np.radians(15), 0.05  # The speed in m/s.
+_SAME_POSTURE_RADIANS, _OFTEN = np.radians(30), 0.4  # The second is a share of the moments.
+_HELD_RADIANS_PER_SECOND = 1.5
 _TEMPER = 6.0
 _OVERHEAD = 150  # What a call to numpy costs, in the same unit.
 _LEAST_HEARD = 0.5  # Below this share of moments, a link's evidence shrinks with the share.
@@ -122,6 +124,11 @@ class Judge:
         """Whether the sensor of that name gave enough of the moments for its links to count in full."""
         return bool(self.moments.valid[self.sites.index(sensor)].mean() >= _LEAST_HEARD)
 
+    def links_heard(self) -> float:
+        """How many links count, where one whose sensors gave few of the moments counts in part; at least 1."""
+        shares = np.array([self.moments.valid[list(ends)].all(axis=0).mean() for ends in self._ends])
+        return max(float((shares / _LEAST_HEARD).clip(max=1).sum()), 1.0)
+
     def show_their_heading(self, start: Start) -> Array:
         """(S,) whether each sensor tilts from its stance, or travels, by more than a standing wearer sways."""
         if start not in self._shown:
@@ -139,15 +146,33 @@ class Judge:
             axis=0
         )
 
+    def hold_up(self, explanation: Explanation, sites: Sequence[str]) -> Array:
+        """(N,) whether a weighed explanation has one of these forearms raised and slow, where it often is."""
+        bones = dict(zip(self.sites, self._placed(explanation), strict=True))
+        root = bones[self.root]
+        held = np.zeros(len(self.moments.time), dtype=bool)
+        for site in sites:
+            along = bones[site][:, 0] * (1 if "left" in site else -1)
+            from_root = np.einsum("ian,in->na", root[:, :3], along)
+            often = (from_root @ from_root.T > np.cos(_SAME_POSTURE_RADIANS)).mean(axis=1) > _OFTEN
+            slow = np.linalg.norm(bones[site][:, 3] - root[:, 3], axis=0) < _HELD_RADIANS_PER_SECOND
+            held |= often & slow & (-along[2] < np.cos(_SAME_POSTURE_RADIANS))
+        return held
+
     def apart(self, one: Explanation, other: Explanation) -> Array:
         """(S,) mean degrees between where two weighed explanations put each bone, as seen from the root."""
-        seen = []
-        for explanation in (one, other):
-            placed = zip(self._bones, self._numbers, explanation.placements(), strict=True)
-            axes = np.array([bones[numbers[placement]][:, :3] for bones, numbers, placement in placed])
-            seen.append(np.einsum("ian,sibn->sabn", axes[self.sites.index(self.root)], axes))
+        root = self.sites.index(self.root)
+        seen = [
+            np.einsum("ian,sibn->sabn", axes[root], axes)
+            for axes in (self._placed(each)[:, :, :3] for each in (one, other))
+        ]
         cosine = ((seen[0] * seen[1]).sum(axis=(1, 2)) - 1) / 2
         return np.degrees(np.arccos(cosine.clip(-1, 1))).mean(axis=1)
+
+    def _placed(self, explanation: Explanation) -> Array:
+        """(S, 3, 8, N) the bones, as `place` gives them."""
+        placed = zip(self._bones, self._numbers, explanation.placements(), strict=True)
+        return np.array([bones[numbers[placement]] for bones, numbers, placement in placed])
 
     def _spend(self, effort: int) -> Work[None]:
         self._spent += effort
@@ -222,6 +247,9 @@ def _exchanges(explanation: Explanation, judge: Judge) -> float:
     pairs = explanation.exchanged.items()
     if any(judge.links_at[site] < judge.links_at[name] and not judge.is_heard(name) for site, name in pairs):
         return math.inf  # A silent sensor would always seem best at the site with the fewest links.
+    shown = dict(zip(judge.sites, judge.show_their_heading(explanation.start), strict=True)) if pairs else {}
+    if any(not (shown[site] or shown[name]) for site, name in pairs):
+        return math.inf  # Two sensors that only sway differ by no more than a stance does.
     limbs = {site.endswith(ARM) for site, name in pairs if name == other_side(site)}
     parts = {frozenset((part_of(site), part_of(name))) for site, name in pairs if name != other_side(site)}
     return _SIDES * len(limbs) + _EXCHANGE * len(parts)
@@ -246,10 +274,10 @@ _PREFERENCE = 6.0
 class Search:
     """Tries plain explanations, then common mistakes together, then climbs from the best by single changes."""
 
-    def __init__(self, judge: Judge, starts: Sequence[Start], own_headings: bool = False) -> None:
-        """`own_headings` says that the sensors are known not to share a heading."""
+    def __init__(self, judge: Judge, starts: Sequence[Start], moments: Moments, own_headings: bool) -> None:
+        """`moments` are tried as poses. `own_headings` says that the sensors are known not to share a heading."""
         self.judge, self._starts, self._own_headings = judge, list(starts), own_headings
-        self._sites = judge.sites
+        self._sites, self._moments = judge.sites, moments
         self._arms, self._legs = (sides_of(judge.sites, parts) for parts in (ARM, LEG))
         self.scores: dict[Explanation, float] = {}
         """Evidence less cost, of every explanation tried."""
@@ -274,7 +302,7 @@ class Search:
 
         best = self.best
         simplest = best if self._own_headings else Explanation.plain(best.start, self._sites)
-        yield from self.best_of([*slips_of(best), *passing_postures(simplest, self.judge.moments)])
+        yield from self.best_of([*slips_of(best), *passing_postures(simplest, self._moments)])
 
     def prefer(self, explanation: Explanation) -> Work[None]:
         """Lift this explanation's start to the top, unless the movement speaks clearly against it."""
@@ -282,18 +310,27 @@ class Search:
         yield from self.best_of([explanation])
         lead = self.scores[best] - self.scores[explanation]
         if explanation != best and lead < explanation.start.cost + _PREFERENCE:
-            yield from self._climb(explanation._replace(twists=(0,) * len(self._sites)), keep_start=True)
+            yield from self._climb(explanation.untwisted(), keep_start=True)
             for each in self.scores:
                 self.scores[each] += (each.start is explanation.start) * (lead + _PREFERENCE)
 
     def best_of(self, explanations: Iterable[Explanation]) -> Work[Explanation]:
         """Try these, and return the best of them."""
         tried = list(explanations)
-        yield from self.judge.weigh(tried)
+        yield from self.judge.weigh([*tried, *(each.untwisted() for each in tried if any(each.twists))])
         for each in tried:
             if each not in self.scores:
-                self.scores[each] = self.judge.total(each) - cost_of(each, self.judge, self._own_headings)
+                self.scores[each] = self._evidence(each) - cost_of(each, self.judge, self._own_headings)
         return max(tried, key=self.scores.__getitem__)
+
+    def _evidence(self, explanation: Explanation) -> float:
+        """A twist gets no credit from forearms that are held up: at work, people hold their palms any way."""
+        judge, total = self.judge, self.judge.total(explanation)
+        if not (twisted := list(compress(self._sites, explanation.twists))):
+            return total
+        plain, free = explanation.untwisted(), ~judge.hold_up(explanation, twisted)
+        gains = (judge.by_moment(explanation) - judge.by_moment(plain)) * free
+        return min(total, judge.total(plain) + float(gains.mean() / max(free.mean(), _LEAST_HEARD)))
 
     def _likely_starts(self) -> Work[list[Explanation]]:
         """Plain explanations from the first stretch, and from the few starts that fit best at any facing."""
@@ -369,6 +406,9 @@ _MOMENTS = 48
 _SURE = 2.0
 # The lead over a shared heading that it takes to turn a bone far. Free headings can also explain away an odd posture.
 _SURE_OF_HEADINGS = 8.0
+# Some passing posture often beats a true pose. Against one with this evidence per link, it needs this lead.
+_PLAUSIBLE, _SURE_OF_NO_POSE = 0.75, 4.0
+_DOUBTFUL = 1.0  # The lead over a plain calibration that it takes to doubt it.
 _CLOSE = 1.5  # How far a rival may trail the best, and still leave a doubt.
 _WORTH_NAMING = 5.0  # The same, to be named in one.
 _SOON_AFTER = 20.0  # Seconds.
@@ -385,14 +425,22 @@ class Conclusion:
     """Likeliest first; empty if there is no doubt."""
     score: float | None = None
     """Of the best explanation; None if there was too little movement to say anything."""
+    fit: float | None = None
+    """That score for each link that was judged. Sound calibrations have 1 to 4."""
 
 
 def conclude(movement: Movement, case: Case, in_use: Explanation | None = None) -> Work[Conclusion]:
     """`in_use` is kept unless something clearly fits better: live, every change interrupts the poses."""
     if len(case.sites) < 2 or not movement.is_telling():
         return Conclusion(in_use or case.first_guess())
-    judge = Judge(moments_of(movement.after_the_pose(), _MOMENTS), case.sites, case.root)
-    search = Search(judge, case.starts, case.own_headings)
+    moments = moments_of(movement.after_the_pose(), _MOMENTS)
+    # Where headings must be found, even a posture is better than nothing.
+    judge = Judge(
+        moments if case.own_headings else moments.without_resting_legs(case.sites, case.starts[0].stance),
+        case.sites,
+        case.root,
+    )
+    search = Search(judge, case.starts, moments, case.own_headings)
     yield from search.best_of([in_use or case.first_guess()])
     yield from search.run()
     yield from search.prefer(_deliberate(search.best, case))
@@ -404,22 +452,28 @@ def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Co
     judge, scores = search.judge, search.scores
     ranked = sorted(scores, key=lambda each: -scores[each])
     expected = {Mistake.HEADINGS} if case.own_headings else set()
-    best, plain = ranked[0], next(each for each in ranked if each.mistakes <= expected)
+    plain = next(each for each in ranked if each.mistakes <= expected)
+    if judge.total(plain) > _PLAUSIBLE * judge.links_heard():
+        bar = scores[plain] + _SURE_OF_NO_POSE
+        ranked = [each for each in ranked if Mistake.NO_POSE not in each.mistakes or scores[each] > bar]
+    best = ranked[0]
     chosen = next(each for each in ranked if each.mistakes <= case.correctable)
     if Mistake.HEADINGS in chosen.mistakes - expected:
         shared = next(each for each in ranked if each.mistakes <= case.correctable - {Mistake.HEADINGS})
         matters = judge.apart(chosen, shared).max() > _DIFFERENT
         if matters and scores[chosen] < scores[shared] + _SURE_OF_HEADINGS:
             chosen = shared
-    if scores[chosen] < max(scores[plain] + _SURE, scores[best] - _WORTH_NAMING):
+    # To fit less badly is not enough: a correction must make the links that it changes look like a person's.
+    mended = judge.evidence[chosen][judge.evidence[chosen] != judge.evidence[plain]].sum() > 0
+    if not mended or scores[chosen] < max(scores[plain] + _SURE, scores[best] - _WORTH_NAMING):
         chosen = plain
     if in_use and (
         scores[chosen] < scores[in_use] + _SURE or judge.apart(chosen, in_use).max() < _DIFFERENT / 2
     ):
         chosen = in_use
 
-    # Where no mistake has been shown, only an explanation that does better is a reason for doubt.
-    least = scores[chosen] if chosen.mistakes <= expected else scores[best] - _CLOSE
+    # Where no mistake has been shown, only an explanation that does clearly better is a reason for doubt.
+    least = scores[chosen] + _DOUBTFUL if chosen.mistakes <= expected else scores[best] - _CLOSE
     rivals: dict[object, Explanation] = {}
     for each in ranked:
         if scores[each] < scores[best] - _WORTH_NAMING or (not rivals and scores[each] <= least):
@@ -427,7 +481,7 @@ def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Co
         kind = each.mistakes, each.start.pose
         if kind not in rivals and np.max(judge.apart(each, chosen)) > _DIFFERENT:
             rivals[kind] = each
-    return Conclusion(chosen, list(rivals.values()), scores[best])
+    return Conclusion(chosen, list(rivals.values()), scores[best], scores[best] / judge.links_heard())
 
 
 def _deliberate(explanation: Explanation, case: Case) -> Explanation:

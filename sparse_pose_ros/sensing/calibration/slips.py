@@ -133,6 +133,7 @@ def find_slip(movement: Movement, case: Case, explanation: Explanation) -> Work[
     if len(case.sites) < 2 or not movement.is_telling():
         return None
     moments = moments_of(movement.after_the_pose(), _SLIP_MOMENTS)
+    moments = moments.without_resting_legs(case.sites, explanation.start.stance)
     judge, turned = Judge(moments, case.sites, case.root), slips_of(explanation, _TURN)
     yield from judge.weigh([explanation, *turned])
     slips = [each.slip for each in turned if each.slip]

@@ -13,9 +13,12 @@ from sparse_pose_ros.body.rotations import (
     heading_of,
     inverse,
     matrix_from_quaternion,
+    matrix_from_rotvec,
 )
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, global_from_local, still_pose
+from sparse_pose_ros.body.standing import RELAXED_TURNS
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.calibration.plausibility import ARM, Movement
 from sparse_pose_ros.sensing.calibration.pose import Stance
 from sparse_pose_ros.sensing.samples import Track
 from sparse_pose_ros.sensing.settings import CalibrationSettings
@@ -28,6 +31,9 @@ LEAST_TILT = np.radians(12)
 _STEEPEST_OUTWARD = np.radians(50)
 _SAME_HEADING = np.radians(35)
 _SAME_POSE = np.radians(15)
+_FOREARM_SIGMA = np.radians(9)  # Of either measure of the forearms' pitch in the pose.
+_SQUARE_RADIANS, _UPRIGHT_RADIANS, _HANGING_RADIANS = np.radians([25, 20, 55])
+_LEAST_HANGING_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,8 @@ class Calibration:
     """What the movement had said against it when it was saved."""
     unconfirmed: tuple[str, ...] = ()
     """The sensors that were lost when it was saved, or had returned and were not cleared yet."""
+    sigma: float = 0.0
+    """Radians by which its bones may be off, about each axis, for want of a still pose."""
 
     def sensors_at(self, sites: Sequence[str]) -> tuple[str, ...]:
         """The names of the sensors that these sites wear."""
@@ -151,6 +159,74 @@ def nearest_pose(calibration: Calibration, stance: Stance) -> str:
         if site in calibration.heading
     }
     return max("tn", key=lambda pose: sum(up @ bones_in(pose)[site][2] for site, up in ups.items()))
+
+
+def turned_in_pose(calibration: Calibration, pose: str, turns: Mapping[str, Array]) -> Calibration:
+    """If in the pose these sites' bones were in truth turned by these rotation vectors, in the world's axes."""
+    bones = bones_in(pose)
+    mountings = {
+        site: calibration.sensor_from_bone[site] @ bones[site].T @ matrix_from_rotvec(turn) @ bones[site]
+        for site, turn in turns.items()
+    }
+    return replace(calibration, sensor_from_bone=calibration.sensor_from_bone | mountings)
+
+
+def relaxed_arms(
+    calibration: Calibration, movement: Movement, sensors: tuple[str, ...], odds: float
+) -> dict[str, Array]:
+    """Turns for `turned_in_pose`, if the arms of an N-pose hung relaxed; none if they were held straight.
+
+    `odds` is the logarithm of the odds for relaxed arms beforehand. Two things show how far forward the forearms
+    pointed: the sensors' own axes, and where the forearms hang in the `movement` of these `sensors`.
+    """
+    sites = list(calibration.heading)
+    usual = {site: RELAXED_TURNS[SITES[site].joint] for site in sites if site.endswith(ARM)}
+    forearms = [site for site in usual if site.endswith("forearm")]
+    if not forearms:
+        return usual if odds > 0 else {}
+    strapped = _strapped_turns(calibration, forearms)
+    hanging = _hanging_pitch(calibration, movement, sensors, forearms)
+    relaxed = usual[forearms[0]][1]
+    pitches = [np.mean([turn[1] for turn in strapped.values()])] if strapped else []
+    pitches += [] if hanging is None else [relaxed - hanging]
+    if odds + sum(pitch**2 - (pitch - relaxed) ** 2 for pitch in pitches) / (2 * _FOREARM_SIGMA**2) <= 0:
+        return {}
+    for site in usual:
+        if (forearm := site.replace("hand", "forearm")) in strapped:
+            usual[site] = (usual[site] + strapped[forearm]) / 2
+    return usual
+
+
+def _strapped_turns(calibration: Calibration, forearms: list[str]) -> dict[str, Array]:
+    """The turns that lay each forearm along its sensor's nearest axis, if all limbs' sensors are strapped on so."""
+    turns = {}
+    for site, mounting in calibration.sensor_from_bone.items():
+        if site.endswith(("arm", "thigh", "shank")):
+            axes = bones_in("n")[site] @ mounting.T
+            nearest = np.abs(axes[2]).argmax()
+            if abs(axes[2, nearest]) < np.cos(_SQUARE_RADIANS * (1.5 if site in forearms else 1)):
+                return {}
+            turns[site] = nearest, np.cross([0, 0, 1], axes[:, nearest] / np.sign(axes[2, nearest]))
+    if len({nearest for nearest, _ in turns.values()}) > 1:  # Random mountings seldom agree in that too.
+        return {}
+    return {site: turns[site][1] for site in forearms}
+
+
+def _hanging_pitch(
+    calibration: Calibration, movement: Movement, sensors: tuple[str, ...], forearms: list[str]
+) -> float | None:
+    """Radians by which forearms that hang beside an upright, moving body point further back than in the N-pose."""
+    sites = [root_of(calibration.heading), *forearms]
+    columns = [sensors.index(name) for name in calibration.sensors_at(sites)]
+    from_pose = np.array([calibration.sensor_from_bone[site] @ bones_in("n")[site].T for site in sites])
+    headings = about_axis(2, np.array([calibration.heading[site] for site in sites]))
+    turns = headings @ movement.orientation[1:, columns] @ from_pose
+    up = (about_axis(2, -heading_of(turns[:, :1])) @ turns)[..., 2]
+    usable = movement.turning().any(axis=1) & (up[:, 0, 2] > np.cos(_UPRIGHT_RADIANS))
+    hangs = usable[:, None] & movement.valid[1:, columns[1:]] & (up[:, 1:, 2] > np.cos(_HANGING_RADIANS))
+    if hangs.mean(axis=1).sum() * movement.period < _LEAST_HANGING_SECONDS:
+        return None
+    return float(np.median(np.arcsin(up[:, 1:, 0][hangs].clip(-1, 1))))
 
 
 def with_new_headings(calibration: Calibration, stance: Stance, pose: str) -> Calibration:

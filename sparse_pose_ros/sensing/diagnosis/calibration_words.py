@@ -1,5 +1,8 @@
 """A corrected or doubted calibration, put into words."""
 
+import numpy as np
+
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.sensing.calibration.hypotheses import LEAST_ANGLE, Case, Explanation, Mistake
 from sparse_pose_ros.sensing.calibration.search import Conclusion
 from sparse_pose_ros.sensing.calibration.slips import Jump
@@ -8,6 +11,13 @@ WAYS_ON = (
     "Ways on: record again, starting with two still seconds in a T- or N-pose; name the time of such a pose with "
     "--calibration-time; use a calibration saved from another take, with --calibration; or, if the orientations "
     "are the bones' already, pass --calibration-pose none."
+)
+NO_ROUGH_POSE = (
+    "Nor is there a calm moment of standing, or a walk with sensors on the legs, that could stand in for it. "
+)
+POOR_FIT = (
+    "The calibration is in doubt: the take has no still pose, and the movement fits its best moment poorly. "
+    "Name a time at which the wearer stands with --calibration-time, or use another take's --calibration."
 )
 HEADINGS_UNKNOWN = (
     "Without magnetometers each sensor has its own heading, which is not known yet. Move arms and legs for some "
@@ -28,6 +38,18 @@ _REMEDIES = {
     Mistake.HEADINGS: "calibrate with `two_poses`",
     Mistake.SLIP: "tighten the straps and calibrate again",
 }
+
+
+def rough(pose: str, time: float, walking: Array, sigma: float) -> str:
+    """Where a calibration without a still stretch came from. `walking` is as in `RoughPose`."""
+    sources = [f"a moment near the {pose.upper()}-pose, {time:.1f} s into the recording"] * bool(
+        walking.mean() < 0.9
+    )
+    sources += ["the mean posture of the walk"] * bool(walking.any())
+    return (
+        f"Calibrated roughly, from {', and '.join(sources)}. For want of a still pose, the covariance is widened "
+        f"by {np.degrees(sigma):.0f}°."
+    )
 
 
 def corrections(explanation: Explanation, case: Case) -> str:

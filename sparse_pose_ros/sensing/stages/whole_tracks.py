@@ -1,6 +1,7 @@
 """The tracks of a recording, checked and aligned: what `Channel` and `Aligner` do live, on whole arrays."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sparse_pose_ros.sensing.diagnosis.faults import Fault
 from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, refusal
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import Recording, Track
-from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sensing.stages.alignment import (
     LONGEST_INTERPOLATION,
     Aligned,
@@ -18,11 +19,14 @@ from sparse_pose_ros.sensing.stages.alignment import (
     align_track,
     ticks_near,
 )
+from sparse_pose_ros.sensing.stages.conventions import standardise
 from sparse_pose_ros.sensing.stages.freezing import FROZEN_SECONDS, FreezeWatch, StickWatch
+from sparse_pose_ros.sensing.stages.fusion import WARM_UP
 from sparse_pose_ros.sensing.stages.readings import ACCELERATION, BLANK, QUATERNION, RowMaker
 
 MOST_BAD_QUATERNIONS = 0.02
 """The share of a sensor's samples. Beyond it the cause is likely a wrong column or driver, not a glitch."""
+_SETTLING_SECONDS, _MOVING_RADIANS_PER_SECOND = 6.0, 0.3
 _CHUNK = 4096
 
 Warn = Callable[[str], None]
@@ -118,7 +122,23 @@ def _rows_of(
     track = track.part(~bad) if bad.any() else track
     if (step := float(np.median(np.diff(track.time)))) > LONGEST_INTERPOLATION:
         raise InputError(f"{sensor}'s samples lie {step:.4g} s apart, which is too far. Is time in seconds?")
+    if needs.calibrated and track.orientation is None:
+        _settle(maker, track, needs, setup.sensor(sensor))
     return track.time, maker.rows(track, needs)
+
+
+def _settle(maker: RowMaker, track: Track, needs: Needs, settings: SensorSettings) -> None:
+    """A filter that starts in mid-movement is slow to find the vertical, so it first gets the opening backward."""
+    opening = track.part(slice(int(np.searchsorted(track.time, track.time[0] + _SETTLING_SECONDS)), 0, -1))
+    rates = standardise(track.part(track.time < track.time[0] + WARM_UP), settings).angular_velocity
+    assert rates is not None and opening.angular_velocity is not None
+    if len(opening.time) > 1 and np.linalg.norm(rates, axis=1).mean() > _MOVING_RADIANS_PER_SECOND:
+        maker.rows(
+            replace(
+                opening, time=2 * track.time[0] - opening.time, angular_velocity=-opening.angular_velocity
+            ),
+            needs,
+        )
 
 
 def _require_overlap(sensor: str, time: Array, ticks: Array, valid: Array) -> None:

@@ -170,21 +170,25 @@ def test_a_time_chooses_the_stretch():
     assert "from 3.7 to 5.2 s" in calibrated(recording, at=6.2, pose="t")[0].origin
     with pytest.raises(InputError, match="outside the recording"):
         calibrated(recording, at=60)
-    with pytest.raises(InputError, match="Around 20 s: Found no still stretch"):
-        calibrated(clean()[0], at=20)
+    with pytest.raises(InputError, match="Around 8 s: Found no still stretch"):
+        calibrated(changed(clean()[0], lambda track: track.part(slice(600))), at=8)
+    assert "a moment near the N-pose, 19.0 s" in calibrated(clean()[0], at=20)[0].origin
 
 
 def test_without_a_pose_the_refusal_lists_the_ways_on():
-    moving = changed(clean()[0], lambda track: track.part(slice(240, None)))
-    with pytest.raises(InputError, match=r"--calibration-time.*--calibration;.*--calibration-pose none"):
+    moving = changed(clean()[0], lambda track: track.part(slice(240, 400)))
+    with pytest.raises(
+        InputError,
+        match=r"calm moment.*or a walk.*--calibration-time.*--calibration;.*--calibration-pose none",
+    ):
         calibrated(moving)
 
 
 def test_a_pause_in_mid_take_is_not_a_pose():
     held = np.r_[240:372, np.full(150, 372), 372:1600]
     paused = changed(clean()[0], lambda t: Track(t.time[: len(held)], t.orientation[held]))
-    with pytest.raises(InputError, match="neither a T- nor an N-pose"):
-        calibrated(paused)
+    found, said = calibrated(paused)
+    assert "from the mean posture of the walk" in found.origin and not said
 
 
 def test_data_on_the_bones_needs_no_pose():
