@@ -116,9 +116,8 @@ class Moments:
         """
         tilting = np.linalg.norm(self.vectors[:, 2, 6:].reshape(len(sites), len(_BANDS), 3, -1), axis=2)
         moves = (tilting > np.array(_LEG_RADIANS_PER_SECOND)[:, None]).any(axis=1)
-        steps = np.diff(self.time)
-        seconds = moves @ np.minimum(np.r_[steps, steps[-1]], np.r_[steps[0], steps])
-        moves &= seconds[:, None] > min(_LEG_SECONDS, steps.sum() / 2)
+        seconds = (moves[:, 1:] & moves[:, :-1]) @ np.diff(self.time)
+        moves &= seconds[:, None] > min(_LEG_SECONDS, np.ptp(self.time) / 2)
         stands = np.einsum("sa,san->sn", stance[:, 2], self.vectors[:, 2, :3]) > np.cos(_STANDING_RADIANS)
         return replace(
             self, valid=self.valid & (moves | stands | [[not site.endswith(LEG)] for site in sites])

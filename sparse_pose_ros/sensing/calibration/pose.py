@@ -164,7 +164,7 @@ class RoughPose(NamedTuple):
 
 def rough_poses(movement: Movement, sensors: tuple[str, ...], allowed: Array) -> list[RoughPose]:
     """The likeliest first, from the calmest of the instants that are `allowed` (T,), and from any walk."""
-    size = round(_MOMENT_SECONDS / movement.period)
+    size = max(round(_MOMENT_SECONDS / movement.period), 1)
     if len(movement.time) <= size:
         return []
     steps = angle_between(movement.orientation[1:], movement.orientation[:-1]) / movement.period

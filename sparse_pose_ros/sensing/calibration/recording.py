@@ -197,7 +197,10 @@ def _with_corrections(outcome: Outcome, case: Case, conclusion: Conclusion) -> O
 def _judged(movement: Movement, pose_time: float) -> Movement:
     """The movement that follows the pose, however long the wearer rests first."""
     after = movement.between(pose_time - STILL_SECONDS / 2)
-    if len(after.time) * after.period < _ENOUGH and movement.time[0] < pose_time - _ENOUGH:
+    earlier = movement.time[0] < pose_time - _ENOUGH or (
+        not after.is_telling() and movement.between(-np.inf, pose_time).is_telling()
+    )
+    if len(after.time) * after.period < _ENOUGH and earlier:
         return movement.between(pose_time - _JUDGED)
     moving = np.cumsum(after.turning().any(axis=1)) * after.period
     return after.part(slice(np.searchsorted(moving, _JUDGED) + 1))

@@ -39,6 +39,10 @@ def part(start, stop):
     )
 
 
+def backward(motion):
+    return replace(motion, poses=motion.poses[::-1], trans=motion.trans[::-1])
+
+
 def direction_errors(found, true):
     """(6,) mean degrees between the bones' long axes."""
     return np.degrees(np.arccos((rotate(found, ALONG) * rotate(true, ALONG)).sum(axis=-1).clip(-1, 1))).mean(
@@ -77,6 +81,11 @@ def test_without_movement_squarely_strapped_sensors_tell(elbows, most):
     bones = motion.at(np.zeros(1))[0][:, [SITES[name].joint for name in SIX_SENSORS]]
     frames = prepare(recording, ANY_SET, Setup(calibration=CalibrationSettings("n"))).frames
     assert direction_errors(frames.orientation, inverse(bones[:, :1]) @ bones).max() < most
+
+
+def test_standing_at_the_end_is_tested_by_the_walk_before_it():
+    errors, found = errors_in(backward(with_calibration(backward(part(19, 23)), ["n"], hold=2, blend=0.6)))
+    assert errors.max() < 2 and "N-pose" in found.origin
 
 
 def test_a_brief_stand_with_the_head_turned_serves():
@@ -136,15 +145,10 @@ def test_resting_legs_are_no_mistake(legs, walks_first):
     )
     motion = with_calibration(replace(arms, poses=poses), hold=0.2 if walks_first else 3)
     if walks_first:
-        walk = with_calibration(
-            replace(part(17, 27), trans=part(17, 27).trans - part(17, 27).trans[-1] * (1, 1, 0))
-        )
-        back = with_calibration(replace(walk, poses=walk.poses[::-1], trans=walk.trans[::-1]), hold=0.2)
-        motion = replace(
-            motion,
-            poses=np.vstack([back.poses[::-1], motion.poses]),
-            trans=np.vstack([back.trans[::-1], motion.trans]),
-        )
+        walk = with_calibration(part(17, 27))
+        walk = backward(with_calibration(backward(walk), hold=0.2))
+        trans = np.vstack([walk.trans, motion.trans - motion.trans[0] + walk.trans[-1]])
+        motion = replace(motion, poses=np.vstack([walk.poses, motion.poses]), trans=trans)
     assert errors_in(motion)[0].max() < 3
 
 
