@@ -114,14 +114,9 @@ def _from_still_stretch(
     start = conclusion.chosen.start
     span = f"from {max(start.time - STILL_SECONDS - begin, 0):.1f} to {start.time - begin:.1f} s"
     origin = f"Calibrated from the {start.pose.upper()}-pose, {span} into the recording."
-    if _fits_no_pose(conclusion) and at is None and settings.pose == "auto":
-        pause = f"The wearer pauses {span}, but in neither a T- nor an N-pose."
-        if movement.between(-np.inf, start.time).is_telling():
-            raise NoPoseError(pause)
-        # At a take's start it may yet be the pose, so only a rough one that leaves no doubt takes its place.
-        rough = _from_rough_pose(aligned, needs, settings, own_headings, at)
-        if rough and rough.doubted_from == np.inf:
-            return replace(rough, warnings=[pause, *rough.warnings])
+    unnamed = at is None and settings.pose == "auto"
+    if unnamed and _fits_no_pose(conclusion) and movement.between(-np.inf, start.time).is_telling():
+        raise NoPoseError(f"The wearer pauses {span}, but in neither a T- nor an N-pose.")
     outcome = Outcome(case.calibration(conclusion.chosen), start.time, origin)
     if not settings.two_poses:
         _relax(outcome, start.pose, _judged(movement, start.time), case, _RELAXED_ODDS[settings.pose == "n"])

@@ -216,6 +216,7 @@ _SMALL_HEADINGS = 10.0
 _FACING = 8.0
 _COMMON_FACINGS = {"pelvis": {180: 5.0, 90: 6.0}, "sternum": {180: 1.0, 90: 6.0}}
 _SIDES, _EXCHANGE = 4.0, 7.0
+_STILL_EXCHANGE = 2.0  # More for two sensors that only sway, since a stance can look like that.
 _PALMS_FORWARD, _TWIST = {"t": 3.0, "n": 4.0}, 8.0
 _SLIP = 14.0
 _NO_POSE = 8.0
@@ -248,11 +249,10 @@ def _exchanges(explanation: Explanation, judge: Judge) -> float:
     if any(judge.links_at[site] < judge.links_at[name] and not judge.is_heard(name) for site, name in pairs):
         return math.inf  # A silent sensor would always seem best at the site with the fewest links.
     shown = dict(zip(judge.sites, judge.show_their_heading(explanation.start), strict=True)) if pairs else {}
-    if any(not (shown[site] or shown[name]) for site, name in pairs):
-        return math.inf  # Two sensors that only sway differ by no more than a stance does.
+    still = any(not (shown[site] or shown[name]) for site, name in pairs)
     limbs = {site.endswith(ARM) for site, name in pairs if name == other_side(site)}
     parts = {frozenset((part_of(site), part_of(name))) for site, name in pairs if name != other_side(site)}
-    return _SIDES * len(limbs) + _EXCHANGE * len(parts)
+    return _SIDES * len(limbs) + _EXCHANGE * len(parts) + _STILL_EXCHANGE * still
 
 
 def _twists(explanation: Explanation) -> float:
@@ -320,17 +320,8 @@ class Search:
         yield from self.judge.weigh([*tried, *(each.untwisted() for each in tried if any(each.twists))])
         for each in tried:
             if each not in self.scores:
-                self.scores[each] = self._evidence(each) - cost_of(each, self.judge, self._own_headings)
+                self.scores[each] = self.judge.total(each) - cost_of(each, self.judge, self._own_headings)
         return max(tried, key=self.scores.__getitem__)
-
-    def _evidence(self, explanation: Explanation) -> float:
-        """A twist gets no credit from forearms that are held up: at work, people hold their palms any way."""
-        judge, total = self.judge, self.judge.total(explanation)
-        if not (twisted := list(compress(self._sites, explanation.twists))):
-            return total
-        plain, free = explanation.untwisted(), ~judge.hold_up(explanation, twisted)
-        gains = (judge.by_moment(explanation) - judge.by_moment(plain)) * free
-        return min(total, judge.total(plain) + float(gains.mean() / max(free.mean(), _LEAST_HEARD)))
 
     def _likely_starts(self) -> Work[list[Explanation]]:
         """Plain explanations from the first stretch, and from the few starts that fit best at any facing."""
@@ -457,9 +448,12 @@ def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Co
         bar = scores[plain] + _SURE_OF_NO_POSE
         ranked = [each for each in ranked if Mistake.NO_POSE not in each.mistakes or scores[each] > bar]
     best = ranked[0]
-    chosen = next(each for each in ranked if each.mistakes <= case.correctable)
+    allowed = [each for each in ranked if each.mistakes <= case.correctable]
+    if Mistake.TWIST in allowed[0].mistakes and not _twist_is_shown(allowed[0], judge):
+        allowed = [each for each in allowed if Mistake.TWIST not in each.mistakes]
+    chosen = allowed[0]
     if Mistake.HEADINGS in chosen.mistakes - expected:
-        shared = next(each for each in ranked if each.mistakes <= case.correctable - {Mistake.HEADINGS})
+        shared = next(each for each in allowed if Mistake.HEADINGS not in each.mistakes)
         matters = judge.apart(chosen, shared).max() > _DIFFERENT
         if matters and scores[chosen] < scores[shared] + _SURE_OF_HEADINGS:
             chosen = shared
@@ -482,6 +476,13 @@ def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Co
         if kind not in rivals and np.max(judge.apart(each, chosen)) > _DIFFERENT:
             rivals[kind] = each
     return Conclusion(chosen, list(rivals.values()), scores[best], scores[best] / judge.links_heard())
+
+
+def _twist_is_shown(explanation: Explanation, judge: Judge) -> bool:
+    """Even without the forearms that are held up: at work, people hold their palms any way."""
+    free = ~judge.hold_up(explanation, list(compress(judge.sites, explanation.twists)))
+    gains = (judge.by_moment(explanation) - judge.by_moment(explanation.untwisted())) * free
+    return bool(gains.mean() / max(free.mean(), _LEAST_HEARD) > _twists(explanation) + _SURE)
 
 
 def _deliberate(explanation: Explanation, case: Case) -> Explanation:
