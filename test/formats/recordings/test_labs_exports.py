@@ -96,7 +96,7 @@ def test_bids_with_quaternions_and_other_channels(tmp_path):
     assert_same_track(read_recording(path).tracks["left_foot"], TRACK, ("orientation", *INERTIAL))
     (tmp_path / "sub-1_channels.tsv").write_text("\n".join(rows[:-1]))
     with pytest.raises(InputError, match=r"11 columns, and sub-1_channels.tsv lists 10"):
-        read_recording(path)
+        read_recording(tmp_path)
 
 
 def test_mvnx_3_has_its_zero_in_the_n_pose(data):

@@ -53,9 +53,8 @@ def find_tables(path: Path, setup: Setup, open_files: ExitStack) -> list[Found]:
     for file, error in unread.items():
         name = unpacked_name(file)
         if name.suffix.lower() in (".csv", ".txt", ".tsv"):
-            if name.stem.casefold().endswith(ids) or (
-                not found and (sensor_within(name.stem) or len(unread) == 1)
-            ):
+            likely = sensor_within(name.stem) or name.name.endswith("_motion.tsv") or len(unread) == 1
+            if name.stem.casefold().endswith(ids) or (likely and not found):
                 raise error
             if sensor_within(name.stem):
                 _log.warning("%s is passed over, as it holds no table of samples.", file)
