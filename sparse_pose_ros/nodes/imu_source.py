@@ -81,6 +81,8 @@ class ImuSource(BaseNode):
             self._offset = offset
         for event in events:
             self._publish(event)
+            if self._sink and isinstance(event, Keypoints):  # The calibrator takes them from their topic.
+                executor.spin_once(0)
         if time.monotonic() - self._spun > _SPIN_PERIOD:
             self._spun = time.monotonic()
             for _ in range(2 if self._sink else 1):
