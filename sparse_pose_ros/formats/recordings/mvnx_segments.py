@@ -59,14 +59,7 @@ def suit_recording(path: Path, tracks: dict[str, Track], bones: dict[str, Track]
         if others := [name for name in tracks if name not in setup.sensors]:
             _log.warning("%s: the set-up does not list %s, so they are passed over.", path, ", ".join(others))
         tracks = {name: track for name, track in tracks.items() if name in setup.sensors}
-    return Recording(
-        tracks,
-        bones={
-            name: bones[name]
-            for name, track in tracks.items()
-            if name in bones and np.array_equal(bones[name].time, track.time)
-        },
-    )
+    return Recording(tracks, bones={name: bones[name] for name in tracks if name in bones})
 
 
 def read_mvnx_segments(path: Path) -> Segments:
