@@ -19,7 +19,7 @@ from sparse_pose_ros.sensing.calibration.slips import Returns
 from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sensing.recorded import examine_recording, prepare
 from sparse_pose_ros.sensing.samples import Recording
-from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
 from sparse_pose_ros.sensing.stages.readings import ACCELERATION, QUATERNION
 from sparse_pose_ros.sensing.stages.whole_tracks import align_recording
 
@@ -28,9 +28,9 @@ SILENCE, WATCHED, EVERY = (seconds * RATE for seconds in (2, 10, 7))  # Ticks.
 SENSORS = ("left_forearm", "right_forearm", "pelvis", "head", "left_shank")
 
 
-def trials(recording: Recording) -> Iterator[tuple[str, list[float]]]:
+def trials(recording: Recording, settings: CalibrationSettings) -> Iterator[tuple[str, list[float]]]:
     """Each sensor's seconds of doubt after a silence, with its heading right, 60° to the left and 60° to the right."""
-    prepared = prepare(recording, ANY_SET, Setup(), warn=lambda _: None)
+    prepared = prepare(recording, ANY_SET, Setup(calibration=settings), warn=lambda _: None)
     verdicts = examine_recording(recording, ANY_SET, Setup())
     aligned = align_recording(recording, ANY_SET, Setup(), verdicts, True, lambda _: None)
     returns = Returns(lambda _: -np.inf)
@@ -79,7 +79,9 @@ if __name__ == "__main__":
     )
     for group, recordings in groups.items():
         found = defaultdict(list)
-        for sensor, seconds in (trial for recording in recordings for trial in trials(recording)):
+        # Named, the real takes' N-pose is taken as exact, as it is live.
+        settings = CalibrationSettings("n" if group.startswith("real") else "auto")
+        for sensor, seconds in (trial for recording in recordings for trial in trials(recording, settings)):
             found["forearm" if "forearm" in sensor else "other"].append(seconds)
         for part, rows in sorted(found.items()):
             sound, wrong = np.array(rows)[:, 0], np.array(rows)[:, 1:]
