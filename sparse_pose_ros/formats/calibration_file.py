@@ -13,8 +13,8 @@ from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
 from sparse_pose_ros.sensing.calibration.solve import Calibration
 from sparse_pose_ros.sensing.sites import SITES
 
-FORMAT_VERSION = 2
-"""Format 2 adds `sensor`. A calibration without exchanged sensors is written as format 1."""
+FORMAT_VERSION = 3
+"""Format 2 adds `sensor`, and 3 `doubt`, `unconfirmed` and `sigma`. The lowest that can hold it is written."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,9 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
         "unconfirmed": list(calibration.unconfirmed),
         "sigma": calibration.sigma,
     }
+    version = 3 if any(doubts.values()) else 2 if calibration.exchanged else 1
     text = yaml.safe_dump(
-        {"format_version": FORMAT_VERSION if calibration.exchanged else 1, "sensors": sensors}
+        {"format_version": version, "sensors": sensors}
         | {key: value for key, value in doubts.items() if value},
         allow_unicode=True,
         sort_keys=False,
@@ -69,8 +70,10 @@ def read_calibration(path: Path) -> Calibration:
     version = content.get("format_version") if isinstance(content, dict) else None
     if version is None:
         raise InputError(f"{path} is not a calibration file: it has no format_version.")
-    if str(version) not in ("1", "2"):
-        raise InputError(f"{path} has calibration format {version}; this release reads 1 and 2.")
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise InputError(
+            f"{path} has calibration format {version}; this release reads 1 to {FORMAT_VERSION}."
+        )
     file = read_dataclass(path, _File)
     sensors = file.sensors
     if not 0 <= file.sigma < np.pi:

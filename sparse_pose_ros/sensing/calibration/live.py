@@ -12,6 +12,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.sensing.calibration.hypotheses import (
     Case,
     Explanation,
+    Mistake,
     case_of_given,
     case_of_one_pose,
     case_of_two_poses,
@@ -217,6 +218,8 @@ _OPENING, _RECENT = 56, 36  # Chunks that are kept: the first since the pose, an
 _SOON, _SELDOM = 2, 8  # New chunks between searches: early or in doubt, and otherwise.
 _REST = 3  # Still chunks in a row that are kept.
 _MOST_STRETCHES = 8
+_LASTING_TWIST_S = 20.0
+"""Once the forearms have looked right, they must look twisted for this long. People at work turn their palms."""
 _SLICES_A_SECOND = 60  # At least, so that a slow estimator is not warned later than a quick one.
 
 
@@ -239,6 +242,7 @@ class Review:
         self._resting = self._unsearched = self._findings = 0
         self._proposal: Explanation | None = None
         self._jumped = ""
+        self._fitted_at = -math.inf
         self._work: Work[bool] | None = None
         self.go_on_at(rate)
 
@@ -308,6 +312,12 @@ class Review:
             return False
         chosen, doubt = conclusion.chosen, words.doubt(conclusion, case)
         correcting = chosen != self.in_use
+        if not (doubt or correcting) and (conclusion.untwisted or self._fitted_at > -math.inf):
+            self._fitted_at = self._clock
+        elif self._clock - self._fitted_at < _LASTING_TWIST_S:
+            rival = chosen if correcting else conclusion.suspects[0] if conclusion.suspects else self.in_use
+            if Mistake.TWIST in rival.mistakes - self.in_use.mistakes:
+                return False
         if not (doubt or correcting) and (slipped := (yield from find_slip(movement, case, chosen))):
             doubt = words.slip(slipped.site, "since the calibration")
         self._findings = self._findings + 1 if doubt or correcting else 0

@@ -418,6 +418,8 @@ class Conclusion:
     """Of the best explanation; None if there was too little movement to say anything."""
     fit: float | None = None
     """That score for each link that was judged. Sound calibrations have 1 to 4."""
+    untwisted: bool = False
+    """Whether the movement speaks clearly against any twist of the forearms."""
 
 
 def conclude(movement: Movement, case: Case, in_use: Explanation | None = None) -> Work[Conclusion]:
@@ -475,7 +477,11 @@ def _decide(search: Search, case: Case, in_use: Explanation | None = None) -> Co
         kind = each.mistakes, each.start.pose
         if kind not in rivals and np.max(judge.apart(each, chosen)) > _DIFFERENT:
             rivals[kind] = each
-    return Conclusion(chosen, list(rivals.values()), scores[best], scores[best] / judge.links_heard())
+    untwisted = all(
+        scores[each] < scores[chosen] - _TWIST for each in ranked if Mistake.TWIST in each.mistakes
+    )
+    fit = scores[best] / judge.links_heard()
+    return Conclusion(chosen, list(rivals.values()), scores[best], fit, untwisted)
 
 
 def _twist_is_shown(explanation: Explanation, judge: Judge) -> bool:

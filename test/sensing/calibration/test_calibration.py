@@ -135,7 +135,7 @@ def test_a_calibration_of_format_1_opens(tmp_path):
     ("text", "cause"),
     [
         ("height: 1.8", "not a calibration file"),
-        ("format_version: 3", "format 3"),
+        ("format_version: 4", "format 4"),
         (
             "format_version: 2\nsensors: {head: {sensor_from_bone: [1, 0, 0, 0], heading: 0, sensor: pelvis}}",
             "exactly one site",

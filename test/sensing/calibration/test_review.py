@@ -7,6 +7,7 @@ import pytest
 from support.takes import changed, degrees_apart, demo, real_walk, samples_of
 
 from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
+from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
@@ -39,6 +40,11 @@ def test_sound_sensors_are_never_doubted_or_interrupted():
 
 def test_nor_is_the_real_walk_whose_n_pose_is_guessed_at_once(data):
     _, frames = play(real_walk(data))
+    assert len({epoch for _, epoch in frames}) == 1 and not any(frame.doubted for frame, _ in frames)
+
+
+def test_nor_is_an_operator_who_works_with_turned_palms(data):
+    _, frames = play(read_recording(data / "imu" / "arm_work" / "first.csv", Setup()))
     assert len({epoch for _, epoch in frames}) == 1 and not any(frame.doubted for frame, _ in frames)
 
 
