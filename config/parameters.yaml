@@ -2,7 +2,7 @@
 # files offer them as arguments. A default's type is the parameter's. All but `estimator` are read-only.
 
 config:
-  nodes: [imu_source, calibrator]
+  nodes: [imu_source, calibrator, estimator]
   default: ""
   description: The set-up YAML, which says which sensor is where and how it departs from REP-145.
 height:

@@ -54,7 +54,8 @@ class Tracker:
         setup = _as_setup(setup) or Setup()
         plugin = load_estimator(estimator) if isinstance(estimator, str) else estimator
         self._sensors = SensorPipeline(plugin.needs, setup)
-        self._runner = Runner(plugin, setup.height)
+        self._runner = Runner(plugin, setup.size)
+        self._said: set[str] = {""}
         self._epoch = -1
         self._arrival, self._pushed_at = 0.0, time.monotonic()
         self._fault, self._faulty_at = "", -math.inf
@@ -66,6 +67,12 @@ class Tracker:
         yours), each sensor may have its own, or none.
         """
         sample = _checked(sample)
+        if isinstance(sample, Keypoints):
+            self._runner.observe(sample)
+            if "keypoints" not in self._sensors.needs.signals:
+                return []
+        elif sample.sensor not in self._sensors.needs.usable:
+            self._say_once(self._sensors.needs.name_unused([sample.sensor]))
         self._arrival, self._pushed_at = sample.time if arrival is None else arrival, time.monotonic()
         if isinstance(sample, Keypoints):
             frames = self._sensors.push_keypoints(sample, self._arrival)
@@ -73,6 +80,7 @@ class Tracker:
             frames = self._sensors.push(sample, self._arrival)
         poses = [pose for frame in frames if (pose := self._estimate(frame))]
         self._sensors.review(self._arrival)
+        self._say_once(self._runner.warning)
         return poses
 
     def calibrate(self) -> None:
@@ -113,7 +121,10 @@ class Tracker:
         now = self._now()
         if abs(now - self._faulty_at) < _FAULT_SHOWN:
             return Health(Level.ERROR, self._fault)
-        return overall_health(self._sensors, now, sensor_health(self._sensors, now))
+        health = overall_health(self._sensors, now, sensor_health(self._sensors, now))
+        return (
+            Health(Level.WARN, self._runner.warning) if self._runner.warning and not health.level else health
+        )
 
     def sensor_health(self) -> dict[str, Health]:
         """The same of each sensor."""
@@ -130,6 +141,11 @@ class Tracker:
                 _log.warning("%s", error)
             self._fault, self._faulty_at = str(error), self._arrival
             return None
+
+    def _say_once(self, warning: str) -> None:
+        if warning not in self._said:
+            self._said.add(warning)
+            _log.warning("%s", warning)
 
     def _now(self) -> float:
         """On the clock of the arrivals, which runs on when they stop."""

@@ -11,10 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sparse_pose_ros.belief.whole_body import Belief
 from sparse_pose_ros.bench.reference_networks import pip_step, transpose_step
 from sparse_pose_ros.body.joint_angles import angles_with_covariance
+from sparse_pose_ros.body.size import USUAL_SIZE
 from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.estimators.registry import load_estimator
+from sparse_pose_ros.estimators.runner import sensing_of
 from sparse_pose_ros.formats.recordings.project_csv import write_recording
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.recorded import frames_of
@@ -33,16 +36,21 @@ def step_speed(spec: str) -> Iterator[str]:
     frames = frames_of(_demo(estimator.needs, 1), estimator.needs, Setup())
     endless = itertools.cycle([frames[index] for index in range(len(frames))])
     estimator.reset()
+    belief = Belief(USUAL_SIZE)
+    belief.restart(estimator.needs.rate)
 
     def step() -> None:
-        if pose := estimator.step(next(endless)):
+        if pose := estimator.step(frame := next(endless)):
+            if estimator.belief:
+                pose.sensing = sensing_of(frame.sensors or (), frame.valid)
+                belief.update(pose)
             angles_with_covariance(pose.rotations, pose.covariance)
 
     steps = {spec: step, "PIP's network": pip_step(), "TransPose's network": transpose_step()}
     own, *others = np.median(
         [[_median_time(each) for each in steps.values()] for _ in range(_ROUNDS)], axis=0
     )
-    yield f"{spec}, a whole step (features, network, covariance, joint angles): {own * 1e6:.0f} µs"
+    yield f"{spec}, a whole step (features, network, covariance, belief, joint angles): {own * 1e6:.0f} µs"
     for name, seconds in zip(list(steps)[1:], others, strict=True):
         yield f"{name} alone: {seconds * 1e6:.0f} µs, {seconds / own:.1f} times as long"
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import (
+    ESTIMATED,
     ESTIMATED_JOINTS,
     EXTRA_JOINTS,
     PRIOR_COVARIANCE,
@@ -20,7 +21,7 @@ CONTINUITY_LIMIT = 0.5
 
 PER_POSE = (
     "rotations", "covariance", "world_from_root", "position", "contacts", "extra_rotations", "extra_covariance",
-    "sensing",
+    "sensing", "position_covariance",
 )  # fmt: skip
 """The fields whose arrays change from pose to pose."""
 
@@ -53,6 +54,9 @@ class Pose:
     sensing: Array | None = None
     """(24,) int8, for each of JOINTS: 1 if its bone has a working sensor, -1 if that is lost, 0 if it has none.
     It is filled in from the frame, whatever a plugin gives."""
+    position_covariance: Array | None = None
+    """(24, 3, 3) in m², of each joint's position relative to the pelvis, in the world's axes, given the pelvis's
+    orientation. The belief fills it in."""
 
 
 @dataclass(slots=True)
@@ -70,6 +74,7 @@ class Poses:
     extra_rotations: Array | None = None
     extra_covariance: Array | None = None
     sensing: Array | None = None
+    position_covariance: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -109,6 +114,13 @@ def skeleton_rotations(poses: Pose | Poses) -> Array:
     if poses.extra_joints:
         local[..., joint_indices(poses.extra_joints), :, :] = poses.extra_rotations
     return local
+
+
+def set_skeleton_rotations(poses: Pose | Poses, local: Array) -> None:
+    """The reverse of `skeleton_rotations`."""
+    poses.world_from_root, poses.rotations = local[..., 0, :, :], local.take(ESTIMATED, -3)
+    if poses.extra_joints:
+        poses.extra_rotations = local.take(joint_indices(poses.extra_joints), -3)
 
 
 def with_extra_joints(poses: AnyPoses, names: tuple[str, ...]) -> AnyPoses:

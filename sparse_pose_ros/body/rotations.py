@@ -13,6 +13,7 @@ Array = NDArray[Any]
 
 CROSS_OF_AXES = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3).astype(np.float32)
 """(9, 3) takes the flat outer product a bᵀ to a × b."""
+_SUM_OF_THREE = np.ones((3, 3), dtype=np.float32)
 
 
 def _stacked(rows: list[list[Array]]) -> Array:
@@ -79,6 +80,19 @@ def rotvec_from_matrix(matrix: Array) -> Array:
     w, xyz = np.split(quaternion_from_matrix(matrix), [1], axis=-1)
     half = np.arctan2(np.linalg.norm(xyz, axis=-1, keepdims=True), np.abs(w))
     return xyz * (np.where(w < 0, -2, 2) / np.sinc(half / np.pi))
+
+
+def orthonormal(axes: Array) -> Array:
+    """(N, 3, 3) with the rows x, y and z, from an x and a rough y side by side (N, 6). The x keeps its direction."""
+    x, rough_y = axes[:, :3], axes[:, 3:]
+    z = _cross(x, rough_y)
+    rows = np.concatenate([x, _cross(z, x), z], axis=1).reshape(-1, 3)
+    return (rows / np.sqrt((rows * rows).dot(_SUM_OF_THREE))).reshape(-1, 3, 3)
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """np.cross of (N, 3) and (N, 3), in a fifth of its time."""
+    return (a[:, :, None] * b[:, None]).reshape(-1, 9).dot(CROSS_OF_AXES)
 
 
 def about_axis(axis: int, angle: ArrayLike) -> Array:

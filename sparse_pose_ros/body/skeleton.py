@@ -5,6 +5,7 @@ its left, y up and z forward. The root's rotation takes those axes into a z-up w
 """
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,11 @@ JOINTS = (
     "left_hand", "right_hand",
 )  # fmt: skip
 PARENTS = (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18, 19, 20, 21)
+PARENT_OR_ROOT = np.maximum(PARENTS, 0)
+ON_THE_WAY = np.linalg.inv(np.eye(24) - np.equal.outer(PARENTS, range(24))).astype(np.float32)
+"""(24, 24) one in row i and column j if joint j lies on the way from the pelvis to joint i, both ends included."""
+_GENERATIONS = [(slice(a, b), np.array(PARENTS[a:b])) for a, b in pairwise((1, 4, 7, 10, 15, 18, 20, 22, 24))]
+"""The joints that are equally many steps from the pelvis, and their parents."""
 
 ESTIMATED = [1, 2, 3, 4, 5, 6, 9, 12, 13, 14, 15, 16, 17, 18, 19]
 """Indices into JOINTS of the fifteen joints that estimators predict."""
@@ -123,21 +129,21 @@ def all_joints(estimated: Array, root: Array | None = None) -> Array:
 def global_from_local(local: Array) -> Array:
     """Chain (..., 24, 3, 3) rotations from the root outward."""
     result = local.copy()
-    for joint, parent in enumerate(PARENTS[1:], start=1):
-        result[..., joint, :, :] = result[..., parent, :, :] @ local[..., joint, :, :]
+    for joints, parents in _GENERATIONS:
+        result[..., joints, :, :] = result.take(parents, -3) @ local[..., joints, :, :]
     return result
 
 
 def local_from_global(world_from_bone: Array) -> Array:
     """The inverse of `global_from_local`."""
-    local = world_from_bone.copy()
-    local[..., 1:, :, :] = inverse(world_from_bone[..., PARENTS[1:], :, :]) @ world_from_bone[..., 1:, :, :]
+    local = inverse(world_from_bone.take(PARENT_OR_ROOT, -3)) @ world_from_bone
+    local[..., 0, :, :] = world_from_bone[..., 0, :, :]
     return local
 
 
 def bone_offsets(joints: Array) -> Array:
     """(..., 24, 3) each joint's rest position relative to its parent; zero for the root."""
-    return joints - joints[..., (0, *PARENTS[1:]), :]
+    return joints - joints.take(PARENT_OR_ROOT, -2)
 
 
 def leg_scale(joints: Array) -> float:
@@ -149,7 +155,4 @@ def leg_scale(joints: Array) -> float:
 
 def joint_positions(world_from_bone: Array, joints: Array) -> Array:
     """(..., 24, 3) positions relative to the pelvis, from global rotations and rest `joints` (..., 24, 3)."""
-    positions = rotate(world_from_bone[..., (0, *PARENTS[1:]), :, :], bone_offsets(joints))
-    for joint, parent in enumerate(PARENTS[1:], start=1):
-        positions[..., joint, :] += positions[..., parent, :]
-    return positions
+    return ON_THE_WAY @ rotate(world_from_bone.take(PARENT_OR_ROOT, -3), bone_offsets(joints))

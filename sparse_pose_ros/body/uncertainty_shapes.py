@@ -1,4 +1,4 @@
-"""Uncertainty as a cone around each limb's bone. RViz and the browser draw the same cones."""
+"""Uncertainty as a cone around each limb's bone and an ellipsoid around each wrist, for RViz and the browser."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,9 @@ OPACITY = 0.45
 COLOURS = np.array([[0.15, 0.72, 0.35], [0.98, 0.78, 0.1], [0.9, 0.16, 0.14]])
 
 _SIGMAS = np.sqrt(-2 * np.log(1 - 0.9))  # This many hold 90 % of a Gaussian in two dimensions.
+_SIGMAS_IN_SPACE = 2.5  # The same in three.
+WRISTS = ("left_wrist", "right_wrist")
+REGION_COLOUR = (0.2, 0.5, 1.0, 0.18)
 _HALF_ANGLE_RANGE = np.radians([0.1, 70])
 
 
@@ -84,3 +87,16 @@ def uncertainty_cones(pose: Pose, joints: Array) -> Cones:
         height[:, None] * np.column_stack([np.tan(half_angles), np.ones(len(limbs))]),
         np.stack([np.interp(widest, COLOUR_ANGLES, channel) for channel in COLOURS.T], axis=1),
     )
+
+
+def wrist_regions(pose: Pose) -> tuple[Array, Array]:
+    """The ellipsoids that hold the WRISTS nine times in ten: their axes (2, 3, 3) in the wrists', and their radii.
+
+    The pose must have its root and its position covariance.
+    """
+    assert pose.position_covariance is not None
+    wrists = joint_indices(WRISTS)
+    variances, axes = np.linalg.eigh(pose.position_covariance[wrists].astype(float))
+    axes[..., 0] *= np.linalg.det(axes)[:, None]
+    world_from_wrist = global_from_local(skeleton_rotations(pose))[wrists]
+    return inverse(world_from_wrist) @ axes, _SIGMAS_IN_SPACE * np.sqrt(variances.clip(min=1e-6))

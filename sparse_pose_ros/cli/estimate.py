@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="use this saved calibration or, if it is new, save to it",
     )
-    add("--offline", action="store_true", help="let plugins that can do so see the whole recording at once")
+    add("--offline", action="store_true", help="use the whole recording for each pose, not only its past")
     add(
         "--skip-bad-samples", action="store_true", help="treat NaN and zero quaternions as gaps, however many"
     )
@@ -80,8 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
         instead = f"the saved {arguments.calibration}" if saved else "the calibration pose `none`"
         raise InputError(f"--calibration-time asks for a new calibration, which cannot go with {instead}.")
     sensors = sensors_named(arguments.sensors, estimator.needs)
+    recording = read_recording(arguments.recording, setup).only(sensors, arguments.recording)
+    if unused := estimator.needs.name_unused(recording.tracks):
+        print(unused, file=sys.stderr)
     prepared = prepare(
-        read_recording(arguments.recording, setup).only(sensors, arguments.recording),
+        recording,
         estimator.needs,
         setup,
         saved,
@@ -90,6 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
         mend_settings=True,
     )
     frames, start = prepared.frames, prepared.start
+    recording.tracks.clear()
     if arguments.calibration and prepared.calibration and not saved:
         write_calibration(arguments.calibration, prepared.calibration)
     if prepared.origin:
@@ -99,7 +103,8 @@ def run(arguments: argparse.Namespace) -> None:
             estimator,
             frames,
             offline=arguments.offline,
-            height=setup.height,
+            size=setup.size,
+            keypoints=recording.keypoints,
             start=start,
             sigma=prepared.sigma,
             progress=bar.update,

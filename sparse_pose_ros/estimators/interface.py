@@ -10,6 +10,11 @@ class Estimator(ABC):
     """Turns frames into poses. The constructor's keyword arguments are the plugin's options."""
 
     needs: Needs = Needs()
+    belief: bool = False
+    """Whether its poses go through the belief: smoothing, planted feet, measured positions, position covariances.
+    Users change it with the option `belief`."""
+    warning: str = ""
+    """What the user should know of the latest poses. It is shown in the health."""
 
     @abstractmethod
     def reset(self) -> None:

@@ -9,6 +9,7 @@ from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.model import read_model
 from sparse_pose_ros.plugins import build_plugin, known_plugins
 from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.validation import checked
 
 DEFAULT_ESTIMATOR = "stream"
 ENTRY_POINT_GROUP = "sparse_pose_ros.estimators"
@@ -40,6 +41,7 @@ def load_estimator(spec: str) -> Estimator:
     """
     name, *settings = (part.strip() for part in spec.split(","))
     options = dict(_option(setting) for setting in settings)
+    belief = options.pop("belief", None)
     if name.endswith(".npz"):
         path = Path(name).expanduser()
         name, options["model"] = read_model(path).plugin, str(path)
@@ -48,6 +50,8 @@ def load_estimator(spec: str) -> Estimator:
     estimator: Estimator = build_plugin("estimator", name, known_estimators(), Estimator, options)
     if not isinstance(estimator.needs, Needs):
         raise InputError(f"The estimator '{name}' must declare `needs` as a Needs.")
+    if belief is not None:
+        estimator.belief = checked(belief, bool, "belief")
     return estimator
 
 

@@ -1,5 +1,6 @@
 """Runs a plugin so that whatever it does, only whole, finite and fresh poses come out."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sparse_pose_ros.belief.whole_body import Belief
 from sparse_pose_ros.body.ground import ANKLES, CLEARANCE, pelvis_height
 from sparse_pose_ros.body.pose import (
     CONTINUITY_LIMIT,
@@ -20,19 +22,19 @@ from sparse_pose_ros.body.pose import (
     stack_poses,
 )
 from sparse_pose_ros.body.rotations import Array, inverse
+from sparse_pose_ros.body.size import USUAL_SIZE, BodySize
 from sparse_pose_ros.body.skeleton import (
-    DEFAULT_HEIGHT,
     ESTIMATED_JOINTS,
     JOINTS,
     ROS_FROM_SMPL,
     global_from_local,
     joint_positions,
-    rest_joints,
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.vetting import PluginError, vet_shapes, vet_values
 from sparse_pose_ros.sensing.frame import Frame, Frames
+from sparse_pose_ros.sensing.samples import Keypoints
 from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES
 
 _UP = np.eye(3)[2]
@@ -40,6 +42,8 @@ _CHUNK = 4096  # Poses that are vetted and completed at once, which is quicker t
 _PELVIS, _CHEST = (SITES[name].joint for name in ROOT_SENSORS)
 _SPINE = [ESTIMATED_JOINTS.index(name) for name in ("spine1", "spine2", "spine3")]
 _CONTACT_HEIGHT = 0.03  # Metres above the floor within which a foot stands on it.
+UNUSED_POSITIONS = "positions arrive, and this estimator uses them only with the option belief=true"
+_log = logging.getLogger(__name__)
 
 
 class Runner:
@@ -48,15 +52,35 @@ class Runner:
     A change in the frames' set of sensors is the plugin's to follow; it is no reason to begin afresh.
     """
 
-    def __init__(self, estimator: Estimator, height: float = DEFAULT_HEIGHT) -> None:
+    def __init__(self, estimator: Estimator, size: BodySize = USUAL_SIZE, sigma: float = 0.0) -> None:
+        """`sigma` is that of a rough calibration, in radians. It widens every covariance."""
         self.estimator = estimator
-        self.height = height
+        self._size, self._sigma = size, sigma
+        self._belief = Belief(size)
+        self._has_unused_positions = False
         self.restarts = 0
         """How often the estimator has begun afresh."""
+        self.ran_online = False
+        """Whether `run` was asked for offline poses, and could only give the online ones."""
         self.last_position = np.zeros(3)
         self._origin = np.zeros(3)
         self._last_time: float | None = None
         self._unanswered: deque[Frame] = deque()  # The frames whose poses may yet come.
+
+    @property
+    def warning(self) -> str:
+        """What the user should know of the poses, or of an input that is not used; empty if nothing."""
+        if self.estimator.belief:
+            return self._belief.problem or self.estimator.warning
+        unused = self._has_unused_positions and "keypoints" not in self.estimator.needs.signals
+        return UNUSED_POSITIONS if unused else self.estimator.warning
+
+    def observe(self, keypoints: Keypoints) -> None:
+        """Take measured positions of joints, for the belief."""
+        if self.estimator.belief:
+            self._belief.observe(keypoints)
+        else:
+            self._has_unused_positions = True
 
     def restart(self, *, at_origin: bool = False) -> None:
         """Begin afresh with the next frame: where the body last stood, or back at the origin."""
@@ -75,9 +99,21 @@ class Runner:
             self.restart()
             raise
 
-    def run(self, frames: Frames, offline: bool, progress: Callable[[int], object]) -> list[Poses]:
+    def run(
+        self, frames: Frames, keypoints: Sequence[Keypoints], offline: bool, progress: Callable[[int], object]
+    ) -> list[Poses]:
         """The poses of an unbroken sequence, in pieces."""
         self._begin()
+        self._has_unused_positions |= bool(keypoints) and not self.estimator.belief
+        times, half_frame = (
+            [seen.time for seen in keypoints],
+            np.array([-0.5, 0.5]) / self.estimator.needs.rate,
+        )
+
+        def completed(poses: Poses) -> Poses:
+            first, stop = np.searchsorted(times, poses.time[[0, -1]] + half_frame)
+            return self._complete(poses, keypoints[first:stop], offline)
+
         if offline and (whole := _guarded(self.estimator.run, frames)) is not None:
             if not isinstance(whole, Poses):
                 raise PluginError(f"The estimator's run returned a {type(whole).__name__}, not Poses.")
@@ -85,13 +121,14 @@ class Runner:
             index = np.searchsorted(frames.time, whole.time - 1e-6).clip(max=len(frames) - 1)
             self._add_measured(whole, frames, index)
             progress(len(frames))
-            return [self._complete(whole)]
-        pieces = []
-        for start in range(0, len(frames), _CHUNK):
-            chunk = range(start, min(start + _CHUNK, len(frames)))
+            return [completed(whole)]
+        self.ran_online |= offline and not self.estimator.belief
+        pieces, at_once = [], len(frames) if offline and self.estimator.belief else _CHUNK
+        for start in range(0, len(frames), at_once or 1):
+            chunk = range(start, min(start + at_once, len(frames)))
             poses = [pose for index in chunk if (pose := self._advance(frames[index])) is not None]
             if poses:
-                pieces.append(self._complete(stack_poses(poses)))
+                pieces.append(completed(stack_poses(poses)))
             progress(len(chunk))
         return pieces
 
@@ -100,6 +137,7 @@ class Runner:
         _guarded(self.estimator.reset)
         self._unanswered = deque(maxlen=self.estimator.needs.look_ahead + 1)
         self._origin = self.last_position * (1, 1, 0)
+        self._belief.restart(self.estimator.needs.rate)
         self.restarts += 1
 
     def _advance(self, frame: Frame) -> Pose | None:
@@ -141,13 +179,22 @@ class Runner:
             root = np.where(from_sternum[..., None, None], root @ inverse(lower @ middle @ upper), root)
         poses.world_from_root = root
 
-    def _complete(self, poses: AnyPoses) -> AnyPoses:
-        """Vet the values, and place the wearer's body in the world."""
+    def _complete(
+        self, poses: AnyPoses, keypoints: Sequence[Keypoints] = (), offline: bool = False
+    ) -> AnyPoses:
+        """Vet the values, place the wearer's body in the world, and apply the belief."""
         vet_values(poses)
+        for covariance in (poses.covariance, poses.extra_covariance):
+            if self._sigma and covariance is not None:
+                covariance += self._sigma**2 * np.eye(3)
         if poses.position is not None and poses.joints is None:
-            poses.position = poses.position * (self.height / DEFAULT_HEIGHT)
+            poses.position = poses.position * self._size.leg_scale
+        if poses.joints is None and not self._size.is_in_proportion:
+            poses.joints = self._size.joints
         if poses.position is None or poses.contacts is None:
-            _stand_on_floor(poses, rest_joints(self.height) if poses.joints is None else poses.joints)
+            _stand_on_floor(poses, self._size.joints if poses.joints is None else poses.joints)
+        if self.estimator.belief:
+            self._belief.update(poses, keypoints, offline)
         assert poses.position is not None
         poses.position = poses.position + self._origin
         self.last_position = poses.position.reshape(-1, 3)[-1]
@@ -177,7 +224,8 @@ def estimate_poses(
     frames: Frames,
     *,
     offline: bool = False,
-    height: float = DEFAULT_HEIGHT,
+    size: BodySize = USUAL_SIZE,
+    keypoints: Sequence[Keypoints] = (),
     start: int = 0,
     sigma: float = 0.0,
     progress: Callable[[int], object] = int,
@@ -185,9 +233,9 @@ def estimate_poses(
     """The poses that the live graph would give, or with `offline` those of a plugin that looks at it all.
 
     The live graph begins at frame `start`, above the origin. Earlier frames are estimated by themselves.
-    `sigma` is that of a rough calibration, in radians. It widens every covariance.
+    `keypoints` are for the belief, and `sigma` is as for `Runner`.
     """
-    runner = Runner(estimator, height)
+    runner, warnings = Runner(estimator, size, sigma), []
     breaks = {0, start, len(frames), *(np.flatnonzero(np.diff(frames.time) > CONTINUITY_LIMIT) + 1).tolist()}
     pieces: list[Poses] = []
     for first, stop in pairwise(sorted(breaks)):
@@ -196,17 +244,21 @@ def estimate_poses(
                 assert piece.position is not None
                 piece.position = piece.position - runner.last_position * (1, 1, 0)
             runner.restart(at_origin=True)
-        pieces += runner.run(frames.part(slice(first, stop)), offline, progress)
+        pieces += runner.run(frames.part(slice(first, stop)), keypoints, offline, progress)
+        warnings.append(runner.warning)
     if not pieces:
         raise InputError(
             f"The estimator gave no pose for {len(frames)} frames; it looks {estimator.needs.look_ahead} ahead."
         )
+    if keypoints and not (keypoints[0].time <= frames.time[-1] and frames.time[0] <= keypoints[-1].time):
+        warnings.append("the positions are not used: their times lie outside the sensors'")
+    if runner.ran_online:
+        warnings.append("offline changes nothing for this estimator, unless it has the option belief=true")
+    for warning in dict.fromkeys(filter(None, warnings)):
+        _log.warning("%s%s.", warning[0].upper(), warning[1:])
     poses = join_poses(pieces)
-    for covariance in (poses.covariance, poses.extra_covariance):
-        if covariance is not None:
-            covariance += sigma**2 * np.eye(3)
     if poses.joints is None:
-        poses.joints = rest_joints(height)
+        poses.joints = size.joints
     return poses
 
 

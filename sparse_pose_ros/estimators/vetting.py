@@ -40,6 +40,7 @@ def vet_shapes(poses: Pose | Poses) -> None:
         ("position", (*leading, 3), False),
         ("contacts", (*leading, 2), False),
         ("joints", (len(JOINTS), 3), False),
+        ("position_covariance", (*leading, len(JOINTS), 3, 3), False),
     ):
         values = getattr(poses, name)
         if values is None and required:

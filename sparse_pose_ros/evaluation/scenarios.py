@@ -15,6 +15,7 @@ from sparse_pose_ros.body.rotations import (
     matrix_from_rotvec,
     quaternion_from_matrix,
 )
+from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import (
     DEFAULT_HEIGHT,
     ESTIMATED,
@@ -135,7 +136,7 @@ def path_errors(estimator: Estimator, clips: Clips) -> Array:
     """(N, 3) metres for each clip: the distance covered, and the horizontal error at its end and at its largest."""
     rows = []
     for name, take in benchmark_takes(clips, estimator.needs, "worn").items():
-        poses = estimate_poses(estimator, take.frames, height=DEFAULT_HEIGHT * leg_scale(take.joints))
+        poses = estimate_poses(estimator, take.frames, size=BodySize(DEFAULT_HEIGHT * leg_scale(take.joints)))
         assert poses.position is not None
         apart = poses.position - take.positions[np.searchsorted(take.frames.time, poses.time - 1e-6), 0]
         errors = np.linalg.norm((apart - apart[0])[:, :2], axis=1)

@@ -1,8 +1,10 @@
 """The set-up YAML: which sensor is where, and how each departs from REP-145."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
+from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.common.text import problem
 from sparse_pose_ros.formats.common.yaml_file import dataclass_from, line_of
@@ -13,6 +15,7 @@ from sparse_pose_ros.sensing.sites import SITES
 
 FOLDER_SETUP = "sensors.yaml"
 _HEIGHTS = (0.5, 2.6)
+_SHARES_OF_HEIGHT = {"arm_span": (0.7, 1.3), "leg_length": (0.38, 0.62), "shoulder_width": (0.13, 0.32)}
 
 
 def read_setup(path: Path) -> Setup:
@@ -22,6 +25,17 @@ def read_setup(path: Path) -> Setup:
     if not _HEIGHTS[0] <= setup.height <= _HEIGHTS[1]:
         cause = f"height is in metres, from {_HEIGHTS[0]} to {_HEIGHTS[1]}; it cannot be {setup.height:g}."
         raise problem(path, line_of(root, ["height"]), cause)
+    for key, shares in _SHARES_OF_HEIGHT.items():
+        (low, high), value = (share * setup.height for share in shares), getattr(setup, key)
+        if value is not None and not low <= value <= high:
+            cause = f"{key} is in metres, from {low:.2f} to {high:.2f} at a height of {setup.height:g}"
+            raise problem(path, line_of(root, [key]), f"{cause}; it cannot be {value:g}.")
+    for joint, tracker in setup.positions.items():
+        line = line_of(root, ["positions", joint])
+        if joint not in JOINTS:
+            raise problem(path, line, str(unknown_name("joint", joint, JOINTS)))
+        if not math.hypot(*tracker.offset) < 1:
+            raise problem(path, line, f"the offset of {joint} is in metres, and must be shorter than one.")
     sensors: dict[str, SensorSettings] = {}
     for typed, settings in setup.sensors.items():
         line = line_of(root, ["sensors", typed])

@@ -3,6 +3,7 @@
 import math
 import time
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -20,6 +21,7 @@ from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 
 _STALE = 0.5
 _MARKER_PERIOD = 0.06
+_RESIZE_M, _RESIZE_PERIOD_S = 0.005, 5.0
 
 
 class BodyPublisher(BaseNode):
@@ -28,8 +30,7 @@ class BodyPublisher(BaseNode):
     def __init__(self, subscribe: bool = True) -> None:
         super().__init__("body_publisher")
         self._prefix = self.setting("frame_prefix")
-        self._joints = rest_joints(self.setting("height"))
-        self._messages = StateMessages(RCLPY, self._joints, self._prefix)
+        self._messages = StateMessages(RCLPY, rest_joints(self.setting("height")), self._prefix)
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._covariances = self.create_publisher(
             JointStateWithCovariance, "joint_states_with_covariance", RELIABLE
@@ -38,7 +39,7 @@ class BodyPublisher(BaseNode):
         self._markers = self.create_publisher(MarkerArray, "markers", 2)
         self._description = self.create_publisher(String, "robot_description", LATCHED)
         self._tf_static = self.create_publisher(TFMessage, "/tf_static", LATCHED)
-        self._heard = self._marked = -math.inf
+        self._heard = self._marked = self._resized = -math.inf
         self._static_due = math.inf
         self._describe()
         self._poses = PoseSubscription(self, "body_pose", self._on_pose) if subscribe else None
@@ -49,7 +50,7 @@ class BodyPublisher(BaseNode):
         if not messages.is_new(pose, epoch):
             return
         messages.update(pose, stamp, epoch)
-        if messages.joint_names != self._described:
+        if self._resize(pose) or messages.joint_names != self._described:
             self._describe()
             self._static_due = time.monotonic() + _STALE
         self._states.publish(messages.joint_state)
@@ -60,7 +61,7 @@ class BodyPublisher(BaseNode):
             self._tf.publish(messages.transforms())
         if self._heard - self._marked > _MARKER_PERIOD and self._markers.get_subscription_count():
             self._marked = self._heard
-            self._markers.publish(uncertainty_markers(pose, self._joints, stamp, self._prefix))
+            self._markers.publish(uncertainty_markers(pose, messages.joints, stamp, self._prefix))
 
     def report(self) -> Report:
         now = time.monotonic()
@@ -82,8 +83,17 @@ class BodyPublisher(BaseNode):
         if time.time() - received.since < _STALE:
             self.take(received.pose, received.stamp, received.epoch)
 
+    def _resize(self, pose: Pose) -> bool:
+        """Take on the pose's own skeleton, but seldom: every new URDF makes a viewer build the body again."""
+        if pose.joints is None or time.monotonic() - self._resized < _RESIZE_PERIOD_S:
+            return False
+        if changed := bool(np.abs(pose.joints - self._messages.joints).max() > _RESIZE_M):
+            self._resized = time.monotonic()
+            self._messages.resize(pose.joints)
+        return changed
+
     def _describe(self) -> None:
-        """Publish the URDF and the fixed transforms, which change when wrists or ankles come or go."""
+        """Publish the URDF and the fixed transforms, which change with the body's size and its moving joints."""
         self._described = self._messages.joint_names
         self._description.publish(self._messages.description())
         self._tf_static.publish(self._messages.static_transforms())

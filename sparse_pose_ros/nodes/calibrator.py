@@ -19,6 +19,7 @@ from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, QUEUE, RELIABLE, B
 from sparse_pose_ros.nodes.support.calibration_services import CalibrationServices
 from sparse_pose_ros.nodes.support.imu_topics import ImuTopics
 from sparse_pose_ros.nodes.support.needs_topics import follow_needs
+from sparse_pose_ros.nodes.support.position_topics import PositionTopics
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.frame import Frame, Needs
@@ -43,6 +44,7 @@ class Calibrator(BaseNode):
         self._calibration = CalibrationServices(self, self._pipeline.keeper, self.setting("calibration_file"))
         record = self.setting("record")
         self._recorder = Recorder(Path(record).expanduser()) if record else None
+        self._positions = PositionTopics(self, setup) if record else None
         self._topics = ImuTopics(self, setup, self.take) if subscribe else None
         self._keypoints: Subscription | None = None
         self._frames = self.create_publisher(ImuFrame, "imu_frame", RELIABLE)
@@ -70,6 +72,7 @@ class Calibrator(BaseNode):
             # A recording is read with the same set-up, which adds the sensor's offset again.
             recorded = self._pipeline.latest_time - self._pipeline.setup.sensor(sample.sensor).time_offset
             self._record(lambda recorder: recorder.write(replace(sample, time=recorded)))
+            self._record(self._write_positions)
 
     def configure(self, needs: Needs) -> None:
         """Serve an estimator with these needs."""
@@ -124,7 +127,11 @@ class Calibrator(BaseNode):
         if not self._pipeline.needs.roots:
             self._stamps.remember(keypoints.time, message.header.stamp)
         self._publish(self._pipeline.push_keypoints(keypoints, self.now()), time.time())
-        self._record(lambda recorder: recorder.write(replace(keypoints, time=self._pipeline.latest_time)))
+        self._record(self._write_positions)
+
+    def _write_positions(self, recorder: Recorder) -> None:
+        for keypoints in self._positions.take() if self._positions else ():
+            recorder.write(replace(keypoints, time=keypoints.time_near(self._pipeline.latest_time)))
 
     def _publish(self, frames: list[Frame], since: float) -> None:
         if frames and frames[-1].doubted:  # Whoever follows the poses must hear of it first.

@@ -5,6 +5,8 @@ import secrets
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -18,11 +20,13 @@ from sparse_pose_ros.estimators.pacing import Pacing
 from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.estimators.runner import Runner
 from sparse_pose_ros.estimators.vetting import PluginError
+from sparse_pose_ros.formats.setup_yaml import setup_for
 from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.nodes.support import messages
 from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, Arrivals, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.support.needs_topics import NeedsPublisher
 from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
+from sparse_pose_ros.nodes.support.position_topics import PositionTopics
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Frame, Needs
 
@@ -41,9 +45,14 @@ class EstimatorNode(BaseNode):
         self._sink = sink
         self.needs_changed: Callable[[Needs], None] | None = None
         self._name = self.setting("estimator")
-        self._runner = Runner(load_estimator(self._name), self.setting("height"))
+        config = self.setting("config")
+        self._setup = setup = setup_for(None, Path(config).expanduser() if config else None)
+        self._runner = Runner(
+            load_estimator(self._name), replace(setup.size, height=self.setting("height", setup.height))
+        )
+        self._positions = PositionTopics(self, setup)
         self._announcer = NeedsPublisher(self)
-        self._poses = PosePublisher(self, "body_pose", self.setting("frame_prefix"))
+        self._poses = PosePublisher(self, "body_pose", self.setting("frame_prefix"), own=True)
         self._first_epoch = secrets.randbits(30)  # So that a restart shows as a new epoch.
         self._frame_epoch, self._frame_time = -1, -math.inf
         self._heard = -math.inf
@@ -72,6 +81,8 @@ class EstimatorNode(BaseNode):
         if not self._pacing.admits(time.time() - since):
             return
         self._stamps.remember(frame.time, stamp)
+        for keypoints in self._positions.take():
+            self._runner.observe(keypoints)
         try:
             pose = self._runner.step(frame)
         except PluginError as error:
@@ -93,6 +104,8 @@ class EstimatorNode(BaseNode):
             health = Health(Level.WARN, f"{self._name} {trouble}")
         elif now - self._heard > 0.5 and self._heard > 0:
             health = Health(Level.WARN, "no frames arrive on imu_frame")
+        elif warning := self._positions.problem() or self._runner.warning:
+            health = Health(Level.WARN, warning)
         else:
             health = Health(
                 Level.OK, f"running {self._name}" if self._heard > 0 else "waiting for the first frame"
@@ -146,6 +159,8 @@ class EstimatorNode(BaseNode):
     def _announce(self) -> None:
         needs = self.needs
         self._sensors = tuple(needs.sensors)
+        if unused := needs.name_unused(self._setup.sensors):
+            self.get_logger().warning(unused)
         self._pacing = Pacing(needs.rate)
         self._stamps = messages.Stamps(needs.look_ahead + 1)
         if self.needs_changed:

@@ -141,12 +141,11 @@ class ImuSource(BaseNode):
         heard = [publisher for publisher, _ in self._imus.values() if publisher.get_subscription_count()]
         if not self._wait_for_calibrator:
             return len(heard)
-        names = [
-            entry.node_name
-            for each in heard
+        return sum(
+            entry.node_name == "calibrator"
+            for each in (*heard, self._keypoints)
             for entry in self.get_subscriptions_info_by_topic(each.topic_name)
-        ]
-        return names.count("calibrator") + bool(self._keypoints.get_subscription_count())
+        )
 
     def _imu(self, sensor: str, *, raw: bool) -> tuple[Publisher, Imu]:
         if (sensor, raw) not in self._imus:

@@ -95,6 +95,10 @@ class Teleop(BaseNode):
             self._operator.poll()
             self._robot.poll(REPORT_PERIOD)
             self._step_grippers()
+        if (follower := self._supervisor.follower) and any(
+            part.limb == "left_arm" for part in follower.parts
+        ):
+            self._operator.follow_position_covariance()
         self._robot.check_controllers()
         self._supervisor.wrong_robot = self._wrong_robot()
 

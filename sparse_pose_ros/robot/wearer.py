@@ -21,6 +21,7 @@ from sparse_pose_ros.body.skeleton import (
     ESTIMATED_JOINTS,
     EXTRA_JOINTS,
     JOINTS,
+    PARENTS,
     ROS_FROM_SMPL,
     global_from_local,
     joint_indices,
@@ -49,6 +50,8 @@ _TRUNK_BONES = {limb: LIMB_BONES["torso"][: 1 if limb.endswith("leg") else None]
 """The bones of the trunk from which each limb hangs."""
 _WITHOUT_SENSOR, _WITH_SENSOR = 0.5, 0.9
 """A working sensor fixes its bone, however uncertain the joints on either side of an inferred one are."""
+_LIMB_ENDS = [i for i, name in enumerate(JOINTS) if name.endswith(("elbow", "wrist", "knee", "ankle"))]
+_LIMB_BONE_M = 0.35
 _POSES_AT_A_TIME = 128
 _LIFTED, _PLANTED = 0.35, 0.85
 """Probabilities of contact."""
@@ -87,13 +90,15 @@ class Wearer:
     sensing: Array | None = None
     """(24,) as `Pose.sensing`, if it is known."""
     root: Root | None = None
+    position_covariance: Array | None = None
+    """(24, 3, 3) as in `Pose`, if it is known."""
 
     @classmethod
     def of_pose(cls, pose: Pose | Poses) -> "Wearer":
         """From an estimate."""
         joints, rotations, covariance = estimated_joints(pose)
         angles, blocks = angles_with_covariance(rotations.astype(float), covariance.astype(float), joints)
-        return cls(joints, angles, blocks, pose.sensing, Root.of(pose))
+        return cls(joints, angles, blocks, pose.sensing, Root.of(pose), pose.position_covariance)
 
     @classmethod
     def of_poses(cls, poses: Poses) -> Iterator["Wearer"]:
@@ -104,6 +109,8 @@ class Wearer:
                 sensing = None if many.sensing is None else many.sensing[i]
                 root = many.root and Root(*(field[i] for field in many.root))
                 one = cls(many.joints, many.angles[i], many.covariance[i], sensing, root)
+                if many.position_covariance is not None:
+                    one.position_covariance = many.position_covariance[i]
                 one.links, one.positions, one.sigma = many.links[i], many.positions[i], many.sigma[i]
                 yield one
 
@@ -144,6 +151,15 @@ class Wearer:
         variances = np.linalg.eigvalsh(to_rotation @ self.covariance @ inverse(to_rotation))
         sigma = np.zeros((*self.angles.shape[:-1], len(JOINTS)))
         sigma[..., joint_indices(self.joints)] = np.sqrt(np.abs(variances[..., 1:].mean(axis=-1)))
+        return sigma
+
+    @cached_property
+    def bone_sigma(self) -> Array:
+        """(24,) radians. A limb's bone is as uncertain as the position of its far end, if that is known."""
+        sigma = self.sigma.copy()
+        if self.position_covariance is not None:
+            variance = np.einsum("jii->j", self.position_covariance[_LIMB_ENDS])
+            sigma[np.take(PARENTS, _LIMB_ENDS)] = np.sqrt(np.abs(variance)) / _LIMB_BONE_M
         return sigma
 
     @cached_property

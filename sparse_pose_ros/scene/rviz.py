@@ -19,6 +19,7 @@ from sparse_pose_ros.body.rotations import (
 )
 from sparse_pose_ros.body.shapes import on_the_skin
 from sparse_pose_ros.body.skeleton import JOINTS, global_from_local, joint_positions
+from sparse_pose_ros.body.uncertainty_shapes import REGION_COLOUR, WRISTS, wrist_regions
 from sparse_pose_ros.formats.poses.markers import Shape, body_shapes, text_shape
 from sparse_pose_ros.robot.urdf.frames import PLACE
 from sparse_pose_ros.scene.robot import TABLE_COLOUR, TABLE_SIZE, RobotModel
@@ -47,6 +48,7 @@ def wearer_shapes(scene: Scene, notice: str) -> dict[str, list[Shape]]:
     if scene.guide:
         ghost = [each._replace(colour=(*GUIDE_COLOUR, 0.25)) for each in mannequin]
         shapes["pose to hold"] = _posed(ghost, scene.guide, scene)
+    shapes["wrist regions"] = list(_region_shapes(scene.body)) if scene.body else []
     still = scene.stale or scene.guide
     shapes["sensors"] = sensors if scene.body else _posed(sensors, still, scene) if still else []
     if len(scene.path) > 1:
@@ -103,6 +105,13 @@ def _visual_shape(robot: RobotModel, visual: Any, root_from_link: Array) -> Shap
     place = root_from_link if visual.origin is None else root_from_link @ visual.origin
     position, orientation = robot.place + place[:3, 3], quaternion_from_matrix(place[:3, :3])
     return Shape(kind, CENTRE_FRAME, position.tolist(), size.tolist(), colour, orientation.tolist(), address)
+
+
+def _region_shapes(pose: Pose) -> Iterator[Shape]:
+    if pose.position_covariance is not None:
+        for wrist, axes, radii in zip(WRISTS, *wrist_regions(pose), strict=True):
+            orientation = quaternion_from_matrix(LINK_FROM_BONE[JOINTS.index(wrist)] @ axes)
+            yield Shape("sphere", wrist, (0, 0, 0), (2 * radii).tolist(), REGION_COLOUR, orientation.tolist())
 
 
 def _sensor_shapes(scene: Scene) -> Iterator[Shape]:

@@ -163,15 +163,17 @@ class SceneState:
         ]
         if calibrating:
             return Health(Level.WARN, "\n".join([self.prompt or "Calibrating.", *errors[:1]]))
+        doubt = f"The calibration is in doubt: {self.doubt}"
         if fresh and self.doubt:
-            return Health(Level.WARN, f"The calibration is in doubt: {self.doubt}")
+            return Health(Level.WARN, doubt)
         if fresh:
             return Health(Level.OK, "Tracking.")
         causes = errors + [f"no news from the {name}" for name in _NODES[1:] if name not in nodes]
         causes += [nodes[name].message for name in _NODES[::-1] if name in nodes and nodes[name].level]
+        causes = causes[:1] + [doubt] * bool(self.doubt)
         if self._pose is None:
-            return Health(Level.WARN, "\n".join(["No poses are arriving.", *causes[:1]]))
-        return Health(Level.ERROR, "\n".join(["The body is stale: no poses are arriving.", *causes[:1]]))
+            return Health(Level.WARN, "\n".join(["No poses are arriving.", *causes]))
+        return Health(Level.ERROR, "\n".join(["The body is stale: no poses are arriving.", *causes]))
 
 
 def following(centre: Array, position: Array) -> Array:

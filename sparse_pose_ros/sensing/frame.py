@@ -98,6 +98,11 @@ class Needs:
             raise InputError(f"The estimator needs at least {fewest} sensors: add {' and '.join(more)}")
         return chosen
 
+    def name_unused(self, sensors: Collection[str]) -> str:
+        """A sentence on those of the sensors that it cannot use; empty if it can use all."""
+        unused = [name for name in sensors if name not in self.usable]
+        return f"The estimator does not use {', '.join(unused)}." if unused else ""
+
     def wearing(self, sensors: Sequence[str]) -> "Needs":
         """The same needs, with this as the usual set."""
         return replace(self, sensors=tuple(sensors))

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.rotations import Array, matrix_from_quaternion
+from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
 
 GRAVITY = 9.80665
+LATEST_KEYPOINTS_S = 0.6
+"""Keypoints whose time is further from the sensors' are taken to be on another clock."""
 SIGNAL_SIZES = {"orientation": 4, "acceleration": 3, "angular_velocity": 3, "magnetic_field": 3}
 
 
@@ -58,6 +61,21 @@ class Keypoints:
     time: float
     positions: Array
     """(24, 3) metres in a z-up frame, in the order of JOINTS; NaN where a joint was not seen."""
+
+    def time_near(self, now: float) -> float:
+        """Its time if that is on the sensors' clock, which says `now`; otherwise `now`."""
+        return self.time if abs(self.time - now) < LATEST_KEYPOINTS_S else now
+
+
+def tracked_joint(time: float, joint: str, pose: Array, offset: Sequence[float]) -> Keypoints:
+    """One joint, from a tracker's `pose` (x, y, z, qx, qy, qz, qw) and its `offset` from the joint in its own axes.
+
+    A pose without an orientation stands for a tracker that has lost its place.
+    """
+    positions = np.full((len(JOINTS), 3), np.nan)
+    if np.isfinite(pose).all() and 0.5 < np.abs(pose[3:]).sum() < 4:
+        positions[JOINTS.index(joint)] = pose[:3] - matrix_from_quaternion(np.roll(pose[3:], 1)) @ offset
+    return Keypoints(time, positions)
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import DEFAULT_HEIGHT
 from sparse_pose_ros.sensing.columns import ColumnSettings
 from sparse_pose_ros.validation import ABOVE_ZERO
@@ -60,6 +61,16 @@ class CalibrationSettings:
 
 
 @dataclass(frozen=True)
+class TrackerSettings:
+    """A headset, a controller or any other tracker that gives one joint's position."""
+
+    topic: str
+    """Its geometry_msgs/PoseStamped topic, live or in a bag."""
+    offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """Metres from the joint to the tracker, in the tracker's own axes."""
+
+
+@dataclass(frozen=True)
 class Setup:
     """One wearer and their sensors."""
 
@@ -70,6 +81,16 @@ class Setup:
     """For live use: `type` names a source plugin, and the other keys are that plugin's options."""
     columns: ColumnSettings = field(default_factory=ColumnSettings)
     """For tables of samples whose headings leave something open."""
+    arm_span: float | None = None
+    leg_length: float | None = None
+    shoulder_width: float | None = None
+    positions: dict[str, TrackerSettings] = field(default_factory=dict)
+    """By joint."""
+
+    @property
+    def size(self) -> BodySize:
+        """The wearer's measurements."""
+        return BodySize(self.height, self.arm_span, self.leg_length, self.shoulder_width)
 
     def sensor(self, name: str) -> SensorSettings:
         """A sensor's settings, which are REP-145's unless given."""

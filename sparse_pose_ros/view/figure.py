@@ -18,7 +18,15 @@ from sparse_pose_ros.body.skeleton import (
     still_pose,
 )
 from sparse_pose_ros.body.smpl_mesh import SmplMesh
-from sparse_pose_ros.body.uncertainty_shapes import OPACITY, Cones, uncertainty_cones, unit_cone
+from sparse_pose_ros.body.uncertainty_shapes import (
+    OPACITY,
+    REGION_COLOUR,
+    WRISTS,
+    Cones,
+    uncertainty_cones,
+    unit_cone,
+    wrist_regions,
+)
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.view.skin import skin
 from sparse_pose_ros.view.text import rgb
@@ -56,6 +64,7 @@ class Figure:
         self._surface: Any = None
         self._cones: Any = None
         self._sensors: dict[str, Any] = {}
+        self._regions: list[Any] = []
 
     def hide(self) -> None:
         """Draw nothing until the next `show`."""
@@ -85,6 +94,7 @@ class Figure:
             self._draw_cones(uncertainty_cones(pose, self._joints))
         if self._cones is not None:
             self._cones.visible = uncertainty
+        self._draw_regions(pose if uncertainty else None)
         self._root.visible = True
 
     def show_sensors(self, colours: dict[str, Colour]) -> None:
@@ -103,7 +113,7 @@ class Figure:
     def _build(self, joints: Array) -> None:
         if self._bones:
             self._bones[0].remove()
-        self._sensors = {}
+        self._sensors, self._regions = {}, []
         self._built_for, self._built_at, self._bones, self._cones = joints, time.monotonic(), [], None
         self._joints = self._mesh.scale_for(joints) * self._mesh.joints if self._mesh else joints
         for name, parent, offset in zip(JOINTS, PARENTS, bone_offsets(self._joints), strict=True):
@@ -127,6 +137,19 @@ class Figure:
             if self._ghost
             else {"color": COLOURS[colour], "receive_shadow": False}
         )
+
+    def _draw_regions(self, pose: Pose | None) -> None:
+        known = pose is not None and pose.position_covariance is not None
+        if pose and known:
+            look = {"color": rgb(REGION_COLOUR[:3]), "opacity": REGION_COLOUR[3], **_NO_SHADOW}
+            self._regions = self._regions or [
+                self._scene.add_icosphere(f"{self._bones[JOINTS.index(wrist)].name}/region", 1.0, **look)
+                for wrist in WRISTS
+            ]
+            for region, axes, radii in zip(self._regions, *wrist_regions(pose), strict=True):
+                region.wxyz, region.scale = quaternion_from_matrix(axes), tuple(radii.round(3).tolist())
+        for region in self._regions:
+            region.visible = known
 
     def _draw_cones(self, cones: Cones) -> None:
         batch = {

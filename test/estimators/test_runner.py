@@ -10,6 +10,7 @@ from support.takes import EXAMPLES, demo
 
 from sparse_pose_ros.body.pose import stack_poses
 from sparse_pose_ros.body.rotations import about_axis
+from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, PRIOR_COVARIANCE, ROS_FROM_SMPL
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import Needs, load_estimator
@@ -64,7 +65,7 @@ def test_a_pose_with_look_ahead_gets_the_root_of_the_frame_that_it_describes(fra
 
 
 def test_without_a_position_the_body_stands_on_the_floor_at_its_height(frames):
-    poses = estimate_poses(Rigid(), frames, height=1.4)
+    poses = estimate_poses(Rigid(), frames, size=BodySize(1.4))
     assert poses.position[0] == pytest.approx([0, 0, 0.79], abs=0.01)
     assert poses.contacts[0].tolist() == [1, 1]
 

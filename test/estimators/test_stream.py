@@ -8,6 +8,7 @@ from support.takes import EXAMPLES, degrees_apart, routine
 
 from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import about_axis, inverse
+from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import (
     DEFAULT_HEIGHT,
     ESTIMATED_JOINTS,
@@ -111,7 +112,7 @@ def test_the_pelvis_sinks_as_far_as_that_of_people_who_squat_or_sit_down(data):
     for take in benchmark_takes(clips, NEEDS, "worn").values():
         true = take.positions[:, 0, 2]
         found = estimate_poses(
-            Stream(), take.frames, height=DEFAULT_HEIGHT * leg_scale(take.joints)
+            Stream(), take.frames, size=BodySize(DEFAULT_HEIGHT * leg_scale(take.joints))
         ).position[:, 2]
         shares.append((found[0] - found[true.argmin()]) / (true[0] - true.min()))
     assert len(shares) >= 10 and np.percentile(shares, [25, 75]) == pytest.approx(1, abs=0.15)

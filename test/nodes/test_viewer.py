@@ -64,7 +64,7 @@ def test_a_browser_watches_and_controls_the_demo(graph):
         page.get_by_text(re.compile("Calibrated|The calibration before is kept")).wait_for()
 
         demo.send_signal(signal.SIGINT)
-        page.get_by_text("no news from the calibrator").wait_for()
+        page.get_by_text("no news from the calibrator").first.wait_for()
         wait_until(page, lambda: drawn_at(page, "body/pelvis") is None)
 
     graph.wait(lambda: graph.node.count_subscribers("/wearer/body_pose") == 0, "the viewer to stop listening")

@@ -1,9 +1,11 @@
 """One step of `stream`, from a frame of any set of sensors to a pose."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sparse_pose_ros.body.pose import Pose
-from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.pose import Pose, Poses, join_poses, stack_poses
+from sparse_pose_ros.body.rotations import Array, inverse, rotate
 from sparse_pose_ros.body.skeleton import ESTIMATED
 from sparse_pose_ros.estimators.model import Model
 from sparse_pose_ros.estimators.stream.covariance import DOUBTED_COVARIANCE
@@ -16,9 +18,10 @@ from sparse_pose_ros.estimators.stream.network import Network
 from sparse_pose_ros.estimators.stream.odometry import Odometry
 from sparse_pose_ros.estimators.stream.smoothing import Smoother
 from sparse_pose_ros.estimators.stream.wearing import LEGS, Wearing
-from sparse_pose_ros.sensing.frame import ANY_SET, Frame
+from sparse_pose_ros.sensing.frame import ANY_SET, Frame, Frames
 from sparse_pose_ros.sensing.sites import SITES
 
+_CHUNK = 4096
 _JOINTS = np.array([SITES[sensor].joint for sensor in SENSORS])
 _ESTIMATED = np.array(ESTIMATED)
 _PELVIS_AND_LEGS = np.array([PELVIS, *np.flatnonzero(LEGS)])
@@ -41,7 +44,7 @@ class AnySet:
         self._network.reset()
         self._wearing: Wearing | None = None
         self._history, self._smoother = LiveHistory(), Smoother()
-        self._heading = HeadingCorrector(len(SENSORS), GAINS[-1])
+        self.heading = HeadingCorrector(SENSORS, GAINS[-1])
         self._odometry = Odometry(self._distance_scale)
         self._body_rest, self._legs_rest = RestWatch(), RestWatch()
 
@@ -50,8 +53,8 @@ class AnySet:
         sensors = tuple(frame.sensors or self.needs.sensors)
         wearing = self._follow_set(sensors, frame.valid)
         world_from_bone, acceleration, valid, has_acceleration = by_site(frame, sensors)
-        world_from_bone = self._heading.correction @ world_from_bone
-        acceleration = (self._heading.correction @ acceleration[..., None])[..., 0]
+        world_from_bone = self.heading.correction @ world_from_bone
+        acceleration = (self.heading.correction @ acceleration[..., None])[..., 0]
         history = self._history.add(world_from_bone, acceleration, valid, has_acceleration)
 
         body_rests = self._body_rest.resting
@@ -68,11 +71,29 @@ class AnySet:
         points = body.points.dot(world_from_root.T)
         if self._correct_heading and not body_rests:
             places = points.take(_JOINTS, 0)
-            self._heading.update(self._history.slowest_means, places, has_acceleration, wearing.root)
+            readings = world_from_bone, acceleration
+            self.heading.update(self._history.slowest_means, places, has_acceleration, wearing.root, readings)
         pose = _joints_of(body, frame, wearing)
         pose.world_from_root = world_from_root.dot(body.rotations[0])
         pose.position, pose.contacts = self._odometry.update(points, body.travel, world_from_root, legs_rest)
         return pose
+
+    def run(self, frames: Frames) -> tuple[Poses, Frames]:
+        """The poses of all frames, and the frames with the headings corrected as they were on the way."""
+        rows = [SENSORS.index(sensor) for sensor in frames.sensors or self.needs.sensors]
+        corrections, pieces = np.empty_like(frames.orientation), []
+        for start in range(0, len(frames), _CHUNK):
+            poses = []
+            for index in range(start, min(start + _CHUNK, len(frames))):
+                corrections[index] = self.heading.correction.take(rows, 0)
+                poses.append(self.step(frames[index]))
+            pieces.append(stack_poses(poses))
+        root = frames.world_from_root[:, None]
+        turn = inverse(root) @ corrections @ root
+        corrected = replace(
+            frames, orientation=turn @ frames.orientation, acceleration=rotate(turn, frames.acceleration)
+        )
+        return join_poses(pieces), corrected
 
     def _follow_set(self, sensors: tuple[str, ...], valid: Array) -> Wearing:
         if self._wearing is None or not self._wearing.fits(sensors, valid):

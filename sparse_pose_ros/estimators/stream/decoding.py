@@ -4,8 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import CROSS_OF_AXES, Array, inverse
-from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, PARENTS, joint_positions, rest_joints
+from sparse_pose_ros.body.rotations import Array, inverse, orthonormal
+from sparse_pose_ros.body.skeleton import (
+    JOINTS,
+    MIRRORED,
+    PARENT_OR_ROOT,
+    PARENTS,
+    joint_positions,
+    rest_joints,
+)
 from sparse_pose_ros.estimators.stream import bones
 from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
 from sparse_pose_ros.estimators.stream.features import MIRRORED_SENSORS
@@ -48,25 +55,12 @@ class Decoder:
         in_root, in_sensor, spread = outputs.take(self._places) * self._gains
         on_sensor = in_sensor.reshape(-1, 2, 3) + _X_AND_Y
         axes = (on_sensor @ inverse(root_from_sensor).take(self._nearest, 0)).reshape(-1, 6) + in_root
-        bone_from_root = _orthonormal(_JOINTS_FROM_SIDES.dot(axes))
+        bone_from_root = orthonormal(_JOINTS_FROM_SIDES.dot(axes))
         root_from_bone = inverse(bone_from_root).copy()
-        rotations = bone_from_root.take(_PARENTS, 0) @ root_from_bone
+        rotations = bone_from_root.take(PARENT_OR_ROOT, 0) @ root_from_bone
         rotations[0] = root_from_bone[0]
         points = _POINTS_FROM_AXES.dot(bone_from_root.reshape(-1, 3))
         return Body(rotations, _covariance(_JOINTS_FROM_SIDES.dot(spread)), points, _travel(outputs))
-
-
-def _orthonormal(axes: Array) -> Array:
-    """(N, 3, 3) with the rows x, y and z, from an x and a rough y side by side (N, 6). The x keeps its direction."""
-    x, rough_y = axes[:, :3], axes[:, 3:]
-    z = _cross(x, rough_y)
-    rows = np.concatenate([x, _cross(z, x), z], axis=1).reshape(-1, 3)
-    return (rows / np.sqrt((rows * rows).dot(_SUM_OF_THREE))).reshape(-1, 3, 3)
-
-
-def _cross(a: Array, b: Array) -> Array:
-    """np.cross of (N, 3) and (N, 3), in a fifth of its time."""
-    return (a[:, :, None] * b[:, None]).reshape(-1, 9).dot(CROSS_OF_AXES)
 
 
 def _covariance(spread: Array) -> Array:
@@ -104,7 +98,6 @@ def _points_from_axes() -> Array:
 
 
 _JOINTS_FROM_SIDES, _POINTS_FROM_AXES = _joints_from_sides(), _points_from_axes()
-_PARENTS = np.maximum(PARENTS, 0)
 _MIRRORED_AXES, _MIRRORED_SPREAD = [1, -1, -1, -1, 1, 1], [1, 1, 1, -1, -1, 1]
 _SIGNS = np.array([[np.ones(6), signs] for signs in (_MIRRORED_AXES, _MIRRORED_AXES, _MIRRORED_SPREAD)])[
     :, :, None
@@ -112,6 +105,5 @@ _SIGNS = np.array([[np.ones(6), signs] for signs in (_MIRRORED_AXES, _MIRRORED_A
 """(3, 2, 1, 6) turn the second run's two parts and its spread back from the mirror image."""
 _IDENTITIES = np.tile(np.eye(3, dtype=np.float32), (len(JOINTS), 1, 1))
 _X_AND_Y = np.tile(np.eye(2, 3, dtype=np.float32), (2 * len(BONES), 1, 1))
-_SUM_OF_THREE = np.ones((3, 3), dtype=np.float32)
 _ABOVE_DIAGONAL = np.vstack([np.zeros((3, 9)), np.eye(9)[[1, 2, 5]]], dtype=np.float32)
 """(6, 9) puts the last three numbers of a spread in their places in Uᵀ."""

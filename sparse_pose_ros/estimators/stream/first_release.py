@@ -47,7 +47,7 @@ class FirstRelease:
         """Forget the past."""
         self._carried: dict[str, Array] = {}
         self._memory, self._rest = Memory(self._shapes["state"]), RestWatch()
-        self._heading = HeadingCorrector(len(SIX_SENSORS), GAINS[-1])
+        self.heading = HeadingCorrector(SIX_SENSORS, GAINS[-1])
         self._odometry = Odometry(self._distance_scale)
 
     def step(self, frame: Frame) -> Pose:
@@ -57,7 +57,7 @@ class FirstRelease:
             "root": frame.world_from_root,
             "readings": np.concatenate([inverse(root_from_bone), frame.acceleration[:, None]], axis=1),
             "valid": frame.valid[:, None],
-            "correction": inverse(self._heading.correction),
+            "correction": inverse(self.heading.correction),
             "state": self._memory.state,
         } | (self._carried or self._at_rest(frame.world_from_root @ root_from_bone))
         rotations, covariance, points, vectors, state, filtered = self._graph.run(
@@ -71,7 +71,7 @@ class FirstRelease:
         self._rest.watch(axes)
         if self._correct_heading and not resting:
             places = points.T[_JOINTS] + rotate(inverse(axes), _OFFSETS)
-            self._heading.update(
+            self.heading.update(
                 np.stack([acceleration[:, -1], pointing[:, -1]], 1), places, frame.valid, root=0
             )
         travel = filtered[0, -6:].tolist()

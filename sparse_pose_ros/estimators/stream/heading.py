@@ -4,14 +4,22 @@ A sensor's acceleration, less what the estimated pose says it does relative to t
 every sensor gives the pelvis's acceleration, and one whose heading is off gives it turned about the vertical. That
 holds in any posture, whereas a network that is asked for the heading mistakes an unusual posture for drift.
 
-A Kalman filter per sensor follows the offset and its rate, trusting each moment by how far the pelvis moves and how
-well the sensor agrees with the root. Horizontal vectors are complex numbers here.
+That shows nothing while the wearer works on the spot. Then the sensors of one limb are held to each other instead,
+by the acceleration of the joints that they share, and the limb drifts by their mean.
+
+One Kalman filter follows each sensor's offset and its rate, trusting each moment by how large the shared acceleration
+is and how well the two sensors agree on it. Horizontal vectors are complex numbers here.
 """
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis
 from sparse_pose_ros.estimators.stream.history import RATE
+from sparse_pose_ros.estimators.stream.neighbours import Neighbours
 
 _EVERY = 15  # Frames between updates of the filter.
 _STEP = _EVERY / RATE
@@ -20,49 +28,113 @@ _NOISE = 0.02**2  # (m/s²)²
 # An accelerometer's bias turns with the body, and in a curve passes for a heading error, the same one each time.
 _TURNING_BIAS = 2.0**2  # (m/s²)²
 _INFLATION = 3.0  # Successive measurements are not independent.
-_PRIOR = np.radians([0.5, 6.0 / 60]) ** 2  # Of the offset and its rate.
-_WANDER = np.radians([0.03, 0.05 / 60]) ** 2 * _STEP
+_PRIOR = np.radians([0.5, 6.0 / 60, 8.0]) ** 2
+"""Of the offset, its rate, and the steady amount by which a neighbour misreads it, as a crooked mounting does."""
+_WANDER = np.radians([0.03, 0.05 / 60, 0.2]) ** 2 * _STEP
 _AS_COMPLEX = np.array([1, 1j, 0])
-_TRANSITION = np.array([[1, _STEP], [0, 1]])
+_TRAVELLING, _ON_THE_SPOT_S = 0.12, 10.0
+"""A wearer is on the spot when the pelvis's filtered acceleration has stayed under this many m/s² for so long.
+Swaying would only mislead: its errors are the same with every repetition."""
+_USUAL_RATE = np.radians(2.0) / 60
+_SHARED_NOISE, _LEAST_SHARED = 0.1**2, 0.3  # (m/s²)² and m/s², of the acceleration that neighbours share.
+_FACING_WEIGHT = 0.15  # The acceleration, in m/s², that would tell as much as the way a limb faces.
+_SEEN_DRIFT = np.radians(5.0)
+"""Once two neighbours' headings have parted by this much, the sensors are known to drift."""
+_NAMED_OFFSET, _NAMED_SIGMA = np.radians([8.0, 4.0])
+"""Then a sensor is named if it has been corrected by the first, and may still be off by the second."""
 
 
 class HeadingCorrector:
     """Keeps `correction` (S, 3, 3) up to date: the turn about the vertical to apply to each sensor's readings."""
 
-    def __init__(self, sensors: int, gain: float) -> None:
+    def __init__(self, names: Sequence[str], gain: float) -> None:
         """`gain` is that per frame of the running means which `update` will be given."""
-        self.correction = np.tile(np.eye(3, dtype=np.float32), (sensors, 1, 1))
-        self._gain = gain
+        self._names, self._gain, self._neighbours = names, gain, Neighbours(names)
+        count = len(names)
+        self.correction = np.tile(np.eye(3, dtype=np.float32), (count, 1, 1))
+        self.warning = ""
+        """Names the sensors whose drift cannot be mended."""
         self._frames: list[tuple[Array, Array]] = []
+        self._readings: deque[tuple[Array, Array]] = deque(maxlen=_EVERY + 2)
         self._last_places: Array | None = None
-        self._mean_relative = np.zeros(sensors, dtype=complex)
-        self._fast, self._slow = np.zeros((2, 3, sensors), dtype=complex)
-        self._disagreement = np.zeros(sensors)
-        self._state = np.zeros((sensors, 2))
-        self._covariance = np.tile(np.diag(_PRIOR), (sensors, 1, 1))
+        self._mean_relative = np.zeros(count, dtype=complex)
+        self._fast, self._slow = np.zeros((2, 3, count), dtype=complex)
+        self._disagreement = np.zeros(count)
+        self._still_s, self._drifts = 0.0, False
 
-    def update(self, means: Array, places: Array, usable: Array, root: int) -> None:
+        self._state = np.zeros(3 * count)  # The offsets, then the rates, then the misreadings.
+        self._covariance = np.diag(_PRIOR.repeat(count))
+        self._transition = np.kron([[1, _STEP, 0], [0, 1, 0], [0, 0, 1]], np.eye(count))
+        self._by_root, misreadings = np.eye(count, 3 * count), np.eye(count, 3 * count, 2 * count)
+        above = self._neighbours.above
+        self._by_neighbour = self._by_root - self._by_root[above] * (above[:, None] >= 0) + misreadings
+
+    def update(
+        self,
+        means: Array,
+        places: Array,
+        usable: Array,
+        root: int,
+        readings: tuple[Array, Array] | None = None,
+    ) -> None:
         """Take a frame of a moving body, in the world's axes and with the correction so far applied.
 
         `means` (S, 2, 3) are running means of an acceleration and of where the bone points. `places` (S, 3) are the
         points whose acceleration that is, relative to the pelvis. Only `usable` (S,) sensors are learned from.
+        `readings` are the orientations and accelerations themselves, which neighbours need.
         """
         self._frames.append((means, places))
+        if readings:
+            self._readings.append(readings)
         if len(self._frames) < _EVERY:
             return
         measured, of_pelvis, turning = self._band_passed(self._signals())
         self._frames.clear()
-        reference = of_pelvis[root]
-        disagreement = np.abs(of_pelvis - reference) ** 2
-        self._disagreement += _DISAGREEMENT * (disagreement - self._disagreement)
-        # A sensor that moves against the pelvis, as the head does in a squat, would be turned the wrong way.
-        moves_along = (reference.conjugate() * measured).real > 0.5 * abs(reference) ** 2
-        noise = (
-            np.maximum(self._disagreement, disagreement) + _NOISE + _TURNING_BIAS * abs(turning[root]) ** 2
+        if not self._is_on_the_spot(abs(of_pelvis[root])):
+            # A sensor that moves against the pelvis, as the head does in a squat, would be turned the wrong way.
+            moves_along = (of_pelvis[root].conjugate() * measured).real > 0.5 * abs(of_pelvis[root]) ** 2
+            noise = _NOISE + _TURNING_BIAS * abs(turning[root]) ** 2
+            self._filter(
+                self._by_root, of_pelvis, of_pelvis[root], noise, usable & usable[root] & moves_along
+            )
+        elif readings:
+            self._update_on_the_spot(usable, root)
+
+        offsets, sigmas = self._state[: len(usable)], np.sqrt(self._covariance.diagonal()[: len(usable)])
+        self.correction = about_axis(2, offsets.astype(np.float32))
+        named = usable & (abs(offsets) > _NAMED_OFFSET) & (sigmas > _NAMED_SIGMA) & self._drifts
+        drifting = ", ".join(compress(self._names, named))
+        self.warning = drifting and (
+            f"the heading of {drifting} drifts, and only part of that can be mended on the spot: "
+            "walk about, or reset the heading"
         )
-        weight = (usable & usable[root] & moves_along) / (_INFLATION * noise)
-        self._filter(weight * abs(reference) ** 2, weight * (reference.conjugate() * of_pelvis).imag)
-        self.correction = about_axis(2, self._state[:, 0].astype(np.float32))
+
+    def _update_on_the_spot(self, usable: Array, root: int) -> None:
+        world_from_bone, acceleration = map(np.array, zip(*self._readings, strict=True))
+        above, offsets = self._neighbours.above, self._state[: len(usable)]
+        own, expected = self._neighbours.shared_acceleration(world_from_bone, acceleration)
+        paired = usable & usable[above] & (above >= 0)
+        trusted = paired & ((expected.conjugate() * own).real > _LEAST_SHARED**2)
+        self._drifts |= bool((paired & (abs(offsets - offsets[above]) > _SEEN_DRIFT)).any())
+        if self._drifts:
+            # A hanging upper arm or thigh faces about the way that the trunk does. People can hold it otherwise for
+            # minutes, so this is asked only of sensors that have been seen to drift.
+            facing = _AS_COMPLEX @ world_from_bone[-1, :, :, 2].T * _FACING_WEIGHT
+            hanging = usable & self._neighbours.hang(world_from_bone[-1])
+            own[hanging], expected[hanging], trusted[hanging] = facing[hanging], facing[root], True
+        self._filter(self._by_neighbour, own, expected, _SHARED_NOISE, trusted)
+
+    def _is_on_the_spot(self, acceleration: float) -> bool:
+        """From then on nothing checks the rates against the root, so those that may be chance are dropped."""
+        before, self._still_s = self._still_s, 0.0 if acceleration > _TRAVELLING else self._still_s + _STEP
+        if before <= _ON_THE_SPOT_S < self._still_s:
+            rates = slice(len(self._names), 2 * len(self._names))
+            sigma, scale = np.sqrt(self._covariance.diagonal()[rates]), np.ones(len(self._state))
+            shown = abs(self._state[rates]) > 2 * sigma
+            self._state[rates] *= shown
+            scale[rates] = np.where(shown, 1, np.minimum(_USUAL_RATE / sigma, 1))
+            self._covariance *= np.outer(scale, scale)
+        return self._still_s > _ON_THE_SPOT_S
 
     def _signals(self) -> Array:
         """(3, S) means over the last frames: each sensor's acceleration, the pelvis's acceleration according to that
@@ -83,10 +155,20 @@ class HeadingCorrector:
         self._slow += _SLOW * (self._fast - self._slow)
         return self._fast - self._slow
 
-    def _filter(self, information: Array, evidence: Array) -> None:
-        """One Kalman step. Each sensor's remaining heading error was measured as evidence / information, (S,) each,
-        with a variance of 1 / information."""
-        covariance = _TRANSITION @ self._covariance @ _TRANSITION.T + np.diag(_WANDER)
-        gain = covariance[:, 0] / (1 + covariance[:, 0, :1] * information[:, None])
-        self._state = self._state @ _TRANSITION.T - gain * evidence[:, None]
-        self._covariance = covariance - information[:, None, None] * gain[:, :, None] * covariance[:, None, 0]
+    def _filter(
+        self, jacobian: Array, own: Array, expected: Array, noise: Array | float, trusted: Array
+    ) -> None:
+        """One Kalman step. The angle from the `expected` acceleration to each sensor's `own` (S,) measures what is
+        left of its heading error: as evidence / information, with a variance of 1 / information."""
+        disagreement = np.abs(own - expected) ** 2
+        self._disagreement += _DISAGREEMENT * (disagreement - self._disagreement)
+        weight = trusted / (_INFLATION * (np.maximum(self._disagreement, disagreement) + noise))
+        information, evidence = weight * abs(expected) ** 2, weight * (expected.conjugate() * own).imag
+
+        count, state = len(own), self._transition @ self._state
+        covariance = self._transition @ self._covariance @ self._transition.T + np.diag(_WANDER.repeat(count))
+        measured = jacobian.T @ (information[:, None] * jacobian)
+        self._covariance = np.linalg.solve(np.eye(len(state)) + covariance @ measured, covariance)
+        # The offsets are applied to the readings already, and the misreadings are not.
+        unexplained = evidence + information * (jacobian[:, -count:] @ state[-count:])
+        self._state = state - self._covariance @ jacobian.T @ unexplained

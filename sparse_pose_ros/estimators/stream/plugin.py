@@ -1,11 +1,12 @@
 """The `stream` plugin."""
 
-from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.pose import Pose, Poses
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.model import Model, open_model
 from sparse_pose_ros.estimators.stream.any_set import AnySet
+from sparse_pose_ros.estimators.stream.both_ways import fused, reversed_in_time
 from sparse_pose_ros.estimators.stream.first_release import FirstRelease
-from sparse_pose_ros.sensing.frame import Frame
+from sparse_pose_ros.sensing.frame import Frame, Frames
 
 
 class Stream(Estimator):
@@ -14,13 +15,23 @@ class Stream(Estimator):
     needs = AnySet.needs
 
     def __init__(self, model: str | Model | None = None, correct_heading: bool = True) -> None:
-        loaded = model if isinstance(model, Model) else open_model("stream", model)
+        loaded = self._model = model if isinstance(model, Model) else open_model("stream", model)
         kind = AnySet if "upper.embed.weight" in loaded.weights else FirstRelease
         self._estimator = kind(loaded, correct_heading)
-        self.needs = kind.needs
+        self.needs, self.belief = kind.needs, model is None
 
     def reset(self) -> None:
         self._estimator.reset()
 
     def step(self, frame: Frame) -> Pose:
-        return self._estimator.step(frame)
+        pose = self._estimator.step(frame)
+        self.warning = self._estimator.heading.warning
+        return pose
+
+    def run(self, frames: Frames) -> Poses | None:
+        if not isinstance(self._estimator, AnySet):
+            return None
+        poses, corrected = self._estimator.run(frames)
+        self.warning = self._estimator.heading.warning
+        backward, _ = AnySet(self._model, correct_heading=False).run(reversed_in_time(corrected))
+        return fused(poses, backward.part(slice(None, None, -1)))

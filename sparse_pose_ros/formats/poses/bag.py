@@ -13,7 +13,13 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.poses.bag_types import Serialiser, message_library, message_types
 from sparse_pose_ros.formats.poses.markers import SCENE_TOPIC, body_shapes, marker_of
-from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages, StateMessages
+from sparse_pose_ros.formats.poses.messages import (
+    EXTENDED,
+    POSITION_COVARIANCE,
+    MessageLibrary,
+    PoseMessages,
+    StateMessages,
+)
 
 _LATCHED = ("/robot_description", "/tf_static")
 _LAST_STAMP = 2**31 - 1
@@ -74,6 +80,12 @@ def _messages(library: MessageLibrary, poses: Poses) -> Iterator[tuple[str, int,
             yield "/tf_static", nanoseconds, state.static_transforms()
         if pose.extra_joints:
             yield "/body_pose" + EXTENDED, nanoseconds, body.extended
+        if pose.position_covariance is not None:
+            yield (
+                f"/{POSITION_COVARIANCE}",
+                nanoseconds,
+                body.position_covariance(pose.position_covariance, stamp),
+            )
         yield "/body_pose", nanoseconds, body.plain
         yield "/joint_states", nanoseconds, state.joint_state
         yield "/joint_states_with_covariance", nanoseconds, state.joint_state_with_covariance()

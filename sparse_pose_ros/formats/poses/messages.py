@@ -18,6 +18,7 @@ from sparse_pose_ros.body.urdf import human_urdf
 
 EXTENDED = "_extended"
 """Added to the name of a topic of BodyPose, it names the topic of the same poses as ExtendedBodyPose."""
+POSITION_COVARIANCE = "position_covariance"
 
 
 class MessageLibrary(NamedTuple):
@@ -46,6 +47,8 @@ class PoseMessages:
         self.extended = library.new("sparse_pose_ros/msg/ExtendedBodyPose")
         self.plain = self.extended.pose
         self.plain.header.frame_id = prefix + WORLD_FRAME
+        self._spread = library.new("sparse_pose_ros/msg/PositionCovariance")
+        self._spread.header.frame_id = prefix + WORLD_FRAME
 
     def update(self, pose: Pose, stamp: Any, epoch: int) -> None:
         """Describe a pose whose root, position and contacts are given."""
@@ -62,6 +65,11 @@ class PoseMessages:
         extended.extra_rotations = self._optional(pose.extra_rotations)
         extended.extra_covariance = self._optional(pose.extra_covariance)
 
+    def position_covariance(self, covariance: Array, stamp: Any) -> Any:
+        """The message of that topic."""
+        self._spread.header.stamp, self._spread.covariance[:] = stamp, covariance.ravel()
+        return self._spread
+
     def _optional(self, values: Array | None) -> Any:
         return self._doubles(np.empty(0) if values is None else values)
 
@@ -73,7 +81,7 @@ class StateMessages:
     """
 
     def __init__(self, library: MessageLibrary, joints: Array, prefix: str = "") -> None:
-        self._library, self._joints, self._prefix = library, joints, prefix
+        self._library, self.joints, self._prefix = library, joints, prefix
         self._uncertain = library.new("sparse_pose_ros/msg/JointStateWithCovariance")
         self.joint_state = self._uncertain.state
         self._pose: Pose | None = None
@@ -81,6 +89,11 @@ class StateMessages:
         self._time = 0.0
         self._angles = self._covariance = np.empty(0)
         self._articulate(ESTIMATED_JOINTS)
+
+    def resize(self, joints: Array) -> None:
+        """The body has this T-pose from now on."""
+        self.joints = joints
+        self._articulate(self.joint_names)
 
     def is_new(self, pose: Pose, epoch: int) -> bool:
         """Whether the pose is later than the last one, or begins another epoch."""
@@ -122,7 +135,7 @@ class StateMessages:
 
     def static_transforms(self) -> Any:
         """The message of /tf_static. It changes with `joint_names`."""
-        message = self._unturned(robot_state.fixed_connections(self._joints, self.joint_names))
+        message = self._unturned(robot_state.fixed_connections(self.joints, self.joint_names))
         for transform in message.transforms:
             transform.header.stamp = self.joint_state.header.stamp
         return message
@@ -130,7 +143,7 @@ class StateMessages:
     def description(self) -> Any:
         """The message of `robot_description`. It changes with `joint_names`."""
         message = self._library.new("std_msgs/msg/String")
-        message.data = human_urdf(self._joints, self._prefix, self.joint_names)
+        message.data = human_urdf(self.joints, self._prefix, self.joint_names)
         return message
 
     def _articulate(self, joint_names: tuple[str, ...]) -> None:
@@ -138,7 +151,7 @@ class StateMessages:
         """The joints that move."""
         self.joint_state.name = list(angle_names(joint_names))
         root = Connection("", WORLD_FRAME, JOINTS[0], np.zeros(3))
-        self._moving = self._unturned([root, *robot_state.revolute_connections(self._joints, joint_names)])
+        self._moving = self._unturned([root, *robot_state.revolute_connections(self.joints, joint_names)])
 
     def _unturned(self, connections: list[Connection]) -> Any:
         message = self._library.new("tf2_msgs/msg/TFMessage")

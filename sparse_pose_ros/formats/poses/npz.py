@@ -45,6 +45,8 @@ def write(path: Path, poses: Poses, rate: float) -> None:
         arrays["extra_joints"] = np.array(poses.extra_joints)
     if poses.sensing is not None:
         arrays["sensing"] = np.asarray(poses.sensing, dtype=np.int8)
+    if poses.position_covariance is not None:
+        arrays["position_covariance"] = np.asarray(poses.position_covariance, dtype=np.float32)
     write_npz(path, arrays)
 
 
@@ -61,8 +63,8 @@ def read_poses(path: Path) -> Poses:
         "rotation_covariance": (count, 24, 3, 3),
         "foot_contacts": (count, 2),
     }
-    if "sensing" in arrays:
-        shapes["sensing"] = (count, 24)
+    optional = {"sensing": (count, 24), "position_covariance": (count, 24, 3, 3)}
+    shapes |= {key: shape for key, shape in optional.items() if key in arrays}
     for key, shape in shapes.items():
         values = arrays.get(key)
         if values is None or values.shape != shape or values.dtype.kind not in "fiu":
@@ -79,6 +81,7 @@ def read_poses(path: Path) -> Poses:
         arrays["foot_contacts"],
         arrays["joints"],
         sensing=arrays.get("sensing"),
+        position_covariance=arrays.get("position_covariance"),
     )
     if names := _extra_joints(path, arrays.get("extra_joints", np.empty(0))):
         poses.extra_joints = names

@@ -10,6 +10,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.bag_messages import (
     IMU,
     MAGNETIC_FIELD,
+    POSE,
     POSE_ARRAY,
     TopicReader,
     opened,
@@ -17,7 +18,7 @@ from sparse_pose_ros.formats.recordings.bag_messages import (
 from sparse_pose_ros.formats.recordings.devices import Device, assign, one_match
 from sparse_pose_ros.formats.recordings.tracks import resampled, track_from
 from sparse_pose_ros.formats.sensor_names import magnetometer_beside
-from sparse_pose_ros.sensing.samples import Keypoints, Recording
+from sparse_pose_ros.sensing.samples import Keypoints, Recording, tracked_joint
 from sparse_pose_ros.sensing.settings import Setup
 
 _SAME_CLOCK = 0.1
@@ -39,9 +40,10 @@ def read_bag(path: Path, kind: str, setup: Setup) -> Recording:
             cameras = []
         imus = {} if cameras and IMU not in types.values() else _imu_topics(path, types, setup)
         magnetometers = _magnetometer_topics(path, types, imus, setup)
+        trackers = _tracker_topics(path, types, setup)
         topics = {
             topic: TopicReader(types[topic], ros1=kind == "ros1")
-            for topic in (*imus.values(), *magnetometers.values(), *cameras)
+            for topic in (*imus.values(), *magnetometers.values(), *cameras, *trackers.values())
         }
         wanted = [
             each for each in reader.connections if each.topic in topics and each.msgtype == types[each.topic]
@@ -65,7 +67,29 @@ def read_bag(path: Path, kind: str, setup: Setup) -> Recording:
             field = track_from(path, magnetometers[sensor], dict(rows[magnetometers[sensor]]), "message")
             assert field.magnetic_field is not None
             track.magnetic_field = resampled(field.time, field.magnetic_field, track.time)
-    return Recording(tracks, [each for topic in cameras for each in _keypoints(rows.get(topic, {}))])
+    keypoints = [each for topic in cameras for each in _keypoints(rows.get(topic, {}))]
+    for joint, topic in trackers.items():
+        if "pose" in rows.get(topic, {}):
+            poses, offset = (
+                zip(rows[topic]["time"].tolist(), rows[topic]["pose"], strict=True),
+                setup.positions[joint].offset,
+            )
+            keypoints += [tracked_joint(time, joint, pose, offset) for time, pose in poses]
+    return Recording(tracks, sorted(keypoints, key=lambda each: each.time))
+
+
+def _tracker_topics(path: Path, types: dict[str, str], setup: Setup) -> dict[str, str]:
+    """By joint. A name without a leading slash may lie in any namespace."""
+    chosen = {}
+    for joint, tracker in setup.positions.items():
+        fitting = [
+            t for t in types if types[t] == POSE and (t == tracker.topic or t.endswith(f"/{tracker.topic}"))
+        ]
+        if fitting:
+            chosen[joint] = fitting[0]
+        else:
+            _log.warning("%s has no PoseStamped topic %s, so %s has no position.", path, tracker.topic, joint)
+    return chosen
 
 
 def _keypoints(rows: dict[str, Array]) -> list[Keypoints]:

@@ -17,7 +17,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.columns import Columns
 
 IMU, MAGNETIC_FIELD = "sensor_msgs/msg/Imu", "sensor_msgs/msg/MagneticField"
-POSE_ARRAY = "geometry_msgs/msg/PoseArray"
+POSE_ARRAY, POSE = "geometry_msgs/msg/PoseArray", "geometry_msgs/msg/PoseStamped"
 _READERS: dict[str, Any] = {
     "folder": rosbag2.Reader,
     "mcap": McapReader,
@@ -28,9 +28,10 @@ _FIELDS: dict[str, dict[str, tuple[int, ...]]] = {
     IMU: {"orientation": (3, 0, 1, 2), "angular_velocity": (13, 14, 15), "acceleration": (25, 26, 27)},
     MAGNETIC_FIELD: {"magnetic_field": (0, 1, 2)},
     POSE_ARRAY: {"positions": tuple(7 * joint + axis for joint in range(len(JOINTS)) for axis in range(3))},
+    POSE: {"pose": tuple(range(7))},
 }
 """After its header, and a PoseArray's length, each message is nothing but float64. These are of use."""
-_DOUBLES = {IMU: 37, MAGNETIC_FIELD: 12, POSE_ARRAY: 7 * len(JOINTS)}
+_DOUBLES = {IMU: 37, MAGNETIC_FIELD: 12, POSE_ARRAY: 7 * len(JOINTS), POSE: 7}
 _MESSAGES_AT_A_TIME = 4096
 
 
@@ -93,8 +94,8 @@ class TopicReader:
         for indices in self._fields.values():
             if self._is_array:  # A joint that was not seen has an all-zero orientation.
                 absent = np.repeat(~numbers.reshape(-1, len(JOINTS), 7)[..., 3:].any(axis=2), 3, axis=1)
-            else:  # A field's covariance follows it.
-                absent = numbers[:, max(indices) + 1, None] == -1
+            else:  # A field's covariance follows it, if anything does.
+                absent = (numbers[:, max(indices) + 1 :][:, :1] == -1).any(axis=1, keepdims=True)
             parts.append(np.where(absent, np.nan, numbers[:, indices]))
         self._columns.extend(self._count + 1 + np.arange(len(numbers)), np.hstack(parts))
         self._count += len(numbers)

@@ -12,6 +12,7 @@ from sparse_pose_ros.msg import BodyPose, EstimatorInfo, ImuFrame, JointStateWit
 from sparse_pose_ros.nodes.support.base import LATCHED, NEWEST, BaseNode
 from sparse_pose_ros.nodes.support.messages import seconds_of
 from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
+from sparse_pose_ros.nodes.support.pose_topics import PositionCovariances
 from sparse_pose_ros.robot.mapping import DeadMan
 from sparse_pose_ros.robot.teleop.operator import Operator
 from sparse_pose_ros.sensing.sites import SITES
@@ -50,11 +51,16 @@ class OperatorTopics:
             asleep.subscribe(ImuFrame, "imu_frame", NEWEST, self._on_frame),
             asleep.subscribe(BodyPose, "body_pose", NEWEST, self._on_body_pose),
         ]
+        self._spread: PositionCovariances | None = None
         if dead_man:
             self._button = dead_man.button
             node.create_subscription(
                 Bool if self._button is None else Joy, dead_man.topic, self._on_switch, NEWEST
             )
+
+    def follow_position_covariance(self) -> None:
+        """From now on. Only a humanoid has limbs to weigh by it."""
+        self._spread = self._spread or PositionCovariances(self._node)
 
     def poll(self) -> None:
         """Take the newest pose."""
@@ -87,6 +93,7 @@ class OperatorTopics:
     def _take(self, message: JointStateWithCovariance) -> None:
         state, stamp = message.state, seconds_of(message.state.header.stamp)
         positions, covariance = np.asarray(state.position), np.asarray(message.covariance)
+        self._operator.position_covariance = self._spread.at(stamp) if self._spread else None
         self._operator.observe_pose(
             state.name, positions, covariance, stamp, self._node.now() - stamp, time.monotonic()
         )

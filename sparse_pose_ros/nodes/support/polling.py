@@ -26,10 +26,20 @@ class PolledGroup(ReentrantCallbackGroup):
         return self.awake
 
     def subscribe(
-        self, kind: type, topic: str, qos: QoSProfile, callback: Callable[[Any], None] | None = None
+        self,
+        kind: type,
+        topic: str,
+        qos: QoSProfile,
+        callback: Callable[[Any], None] | None = None,
+        *,
+        raw: bool = True,
     ) -> Subscription:
-        """Without a callback, messages are taken as bytes, so that only those of interest need be decoded."""
-        options = {"callback_group": self, "event_callbacks": NO_SUBSCRIPTION_EVENTS, "raw": not callback}
+        """With `raw` and no callback, messages are taken as bytes, so that only those of interest need be decoded."""
+        options = {
+            "callback_group": self,
+            "event_callbacks": NO_SUBSCRIPTION_EVENTS,
+            "raw": raw and not callback,
+        }
         return self._node.create_subscription(kind, topic, callback or (lambda _: None), qos, **options)
 
 

@@ -15,13 +15,15 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from sparse_pose_ros.body.pose import Pose
+from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Pose
 from sparse_pose_ros.body.robot_state import root_rotation
+from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, are_extra_joints
-from sparse_pose_ros.formats.poses.messages import EXTENDED, MessageLibrary, PoseMessages
-from sparse_pose_ros.msg import BodyPose, ExtendedBodyPose
-from sparse_pose_ros.nodes.support.base import NO_SUBSCRIPTION_EVENTS, RELIABLE, Arrivals
+from sparse_pose_ros.formats.poses.messages import EXTENDED, POSITION_COVARIANCE, MessageLibrary, PoseMessages
+from sparse_pose_ros.msg import BodyPose, ExtendedBodyPose, PositionCovariance
+from sparse_pose_ros.nodes.support.base import NEWEST, NO_SUBSCRIPTION_EVENTS, RELIABLE, Arrivals
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of
+from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
 
 _PATIENCE = 6  # Plain messages in a row after which the extended topic is taken to have stopped.
 
@@ -37,14 +39,20 @@ RCLPY = MessageLibrary(_new, doubles)
 class PosePublisher:
     """Publishes on `topic`, and on its twin from the first pose with wrists or ankles on."""
 
-    def __init__(self, node: Node, topic: str, frame_prefix: str = "") -> None:
+    def __init__(self, node: Node, topic: str, frame_prefix: str = "", *, own: bool = False) -> None:
+        """With `own`, the poses are the estimate, and their position covariances are published too."""
         self._plain = node.create_publisher(BodyPose, topic, RELIABLE)
         self._extended = node.create_publisher(ExtendedBodyPose, topic + EXTENDED, RELIABLE)
         self._messages = PoseMessages(RCLPY, frame_prefix)
         self._extending = False
+        self._spread = (
+            node.create_publisher(PositionCovariance, POSITION_COVARIANCE, RELIABLE) if own else None
+        )
 
     def publish(self, pose: Pose, stamp: Time, epoch: int = 0) -> None:
         """Publish a pose whose root, position and contacts are given, if anybody listens."""
+        if self._spread and pose.position_covariance is not None and self._spread.get_subscription_count():
+            self._spread.publish(self._messages.position_covariance(pose.position_covariance, stamp))
         self._extending |= bool(pose.extra_joints)
         extended = self._extending and self._extended.get_subscription_count()
         if extended or self._plain.get_subscription_count():
@@ -113,6 +121,23 @@ class PoseSubscription:
             self._take(
                 Received(pose, plain.header.stamp, plain.epoch, self._arrivals[type(message)].since(info))
             )
+
+
+class PositionCovariances:
+    """Polls `position_covariance`. It changes slowly, so a pose may take the newest, if that is of about its time."""
+
+    def __init__(self, node: Node) -> None:
+        self.subscription = PolledGroup(node).subscribe(
+            PositionCovariance, POSITION_COVARIANCE, NEWEST, raw=False
+        )
+        self._latest: PositionCovariance | None = None
+
+    def at(self, stamp: float) -> Array | None:
+        """(24, 3, 3) for the pose with this stamp, in seconds."""
+        self._latest = latest = (take_all(self.subscription) or [self._latest])[-1]
+        if latest is None or abs(seconds_of(latest.header.stamp) - stamp) > CONTINUITY_LIMIT:
+            return None
+        return latest.covariance.reshape(-1, 3, 3) if np.abs(latest.covariance).max() < 1e3 else None
 
 
 def pose_of(message: BodyPose | ExtendedBodyPose) -> Pose:

@@ -17,7 +17,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import TeleopStatus
 from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, LATCHED, NEWEST, BaseNode
 from sparse_pose_ros.nodes.support.polling import RECENT, PolledGroup, newest_joint_states
-from sparse_pose_ros.nodes.support.pose_topics import PoseSubscription
+from sparse_pose_ros.nodes.support.pose_topics import PoseSubscription, PositionCovariances, Received
 from sparse_pose_ros.scene.robot import RobotModel
 from sparse_pose_ros.scene.state import Scene, SceneState, Teleop
 from sparse_pose_ros.sensing.diagnosis.health import Health, Level
@@ -68,9 +68,14 @@ class SceneTopics:
             self._subscriptions["command"] = self._group.subscribe(
                 JointState, "commanded_joint_states", NEWEST
             )
-        self._poses = PoseSubscription(
-            node, "body_pose", lambda got: state.observe_pose(got.pose, time.monotonic()), NEWEST
-        )
+        spread = PositionCovariances(node)
+        self._subscriptions["spread"] = spread.subscription
+
+        def on_pose(received: Received) -> None:
+            received.pose.position_covariance = spread.at(received.pose.time)
+            state.observe_pose(received.pose, time.monotonic())
+
+        self._poses = PoseSubscription(node, "body_pose", on_pose, NEWEST)
 
     def stop(self) -> None:
         """End all subscriptions, and forget what they told."""

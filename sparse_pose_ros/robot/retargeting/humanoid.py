@@ -80,7 +80,7 @@ class Humanoid:
 
     def targets(self, wearer: Wearer, starting: Array, present: Array) -> tuple[Array, Array]:
         frame_from_bone = inverse(wearer.links[self._frames]) @ wearer.links[self._bones]
-        trust = 1 / np.hypot(1, wearer.sigma[self._bones] / _HALF_TRUSTED)
+        trust = 1 / np.hypot(1, wearer.bone_sigma[self._bones] / _HALF_TRUSTED)
         weights = np.where(wearer.measured[self._bones], self._measured_weights, self._weights * trust)
         targets = rotate(frame_from_bone, self._axes)
         if wearer.root:

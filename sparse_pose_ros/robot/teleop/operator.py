@@ -21,6 +21,8 @@ class Operator:
         self.calibrated = False
         self.doubt = ""
         """What the calibrator doubts, if anything."""
+        self.position_covariance: Array | None = None
+        """For the next pose."""
         self._pressed_at = -math.inf
         self._fault: str | None = "no pose has arrived"
         self._stamp = self._taken_at = self._swapped_at = self._sensed_at = -math.inf
@@ -44,6 +46,7 @@ class Operator:
             self._fault = f"poses are stale: their stamps are {age:.2f} s old (do the clocks agree?)"
             return
         wearer.sensing = self._sensing if now - self._sensed_at < 1.0 else None
+        wearer.position_covariance = self.position_covariance
         continues = self._stamp < stamp < self._epoch_began
         if not continues:
             self._epoch_began = math.inf

@@ -9,7 +9,7 @@ from support.takes import changed, degrees_apart, demo, real_walk, samples_of
 from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import ANY_SET, Needs
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
@@ -44,7 +44,8 @@ def test_nor_is_the_real_walk_whose_n_pose_is_guessed_at_once(data):
 
 
 def test_nor_is_an_operator_who_works_with_turned_palms(data):
-    _, frames = play(read_recording(data / "imu" / "arm_work" / "first.csv", Setup()))
+    recording = read_recording(data / "imu" / "arm_work" / "first.csv", Setup())
+    _, frames = play(recording, SensorPipeline(ANY_SET, Setup()))
     assert len({epoch for _, epoch in frames}) == 1 and not any(frame.doubted for frame, _ in frames)
 
 
