@@ -9,33 +9,32 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 
-_TIME_CONSTANT_S, _DELAY_S = 0.028, 0.005
+QUICK, SLOW = (0.028, 0.005), (0.05, 0.016)
+"""T and d in seconds. The trunk moves slowly and carries long levers, so it gains most from the second."""
 _OFFLINE_HZ = 7.0
 _JUMP = 0.5
 """A value that changes by this much in one frame is not moving but has been replaced, and is followed at once."""
 
 
 class LowPass:
-    """The state is the output of the poles alone, its derivative, and the last input."""
+    """By the bilinear transform, each output is a weighted sum of the last three inputs and the last two outputs."""
 
-    def __init__(self, rate: float) -> None:
-        half_step = 0.5 / (rate * _TIME_CONSTANT_S)
-        change = half_step * np.array([[0, 1], [-1, -1]])
-        driven = half_step * np.array([[0, 0], [1, 1]])
-        trapezoid = np.linalg.solve(np.eye(2) - change, np.hstack([np.eye(2) + change, driven]))
-        self._transition = np.vstack([trapezoid, np.eye(4)[[3, 3]]])
-        self._output = np.array([1, 1 - _DELAY_S / _TIME_CONSTANT_S, 0, 0])
-        self._state: Array | None = None
+    def __init__(self, rate: float, settings: Array) -> None:
+        """`settings` (N, 2) are each value's T and d."""
+        t, d = 2 * rate * settings.T
+        weights = [1 + t - d, np.full_like(t, 2), 1 - t + d, 2 * t**2 - 2, t - 1 - t**2]
+        self._weights = np.array(weights) / (1 + t + t**2)
+        self._recent: Array | None = None
 
     def __call__(self, values: Array) -> Array:
         """The next (T, N) outputs."""
-        outputs = np.empty_like(values)
-        for index, value in enumerate(values):
-            if self._state is None or np.abs(value - self._state[2]).max() > _JUMP:
-                self._state = np.outer([1, 0, 1, 1], value)
-            self._state[3] = value
-            self._state = self._transition.dot(self._state)
-            outputs[index] = self._output.dot(self._state)
+        outputs = np.empty(values.shape)
+        for value, output in zip(values, outputs, strict=True):
+            if self._recent is None or np.abs(value - self._recent[1]).max() > _JUMP:
+                self._recent = np.tile(value, (5, 1)).astype(float)
+            self._recent[0] = value
+            (self._weights * self._recent).sum(axis=0, out=output)
+            self._recent[1:], self._recent[3] = self._recent[:4], output
         return outputs
 
 

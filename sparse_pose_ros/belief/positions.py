@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.belief.prior import SOURCES, Prior, from_pelvis, position_jacobian
+from sparse_pose_ros.belief.prior import SOURCES, Prior, position_jacobian
 from sparse_pose_ros.body.ground import CLEARANCE, pelvis_height
-from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec, rotate
+from sparse_pose_ros.body.rotations import Array, about_axis, inverse
 from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import JOINTS, PARENT_OR_ROOT, joint_positions
 from sparse_pose_ros.sensing.samples import LATEST_KEYPOINTS_S, Keypoints
@@ -55,7 +55,7 @@ _LEAST_SPREAD_M, _WORST_FIT_M, _FIT_S = 0.1, 0.25, 3.0
 _MOST_DELAY_S = 0.3
 _LOST_S = 1.0
 """When most positions have been rejected for this long, their frame has moved, and is looked for again."""
-_EASING_S, _CATCH_UP_M_PER_S = 0.04, 1.5
+_EASING_S, _CATCH_UP_M_PER_S = 0.055, 1.5
 
 
 class Instant(NamedTuple):
@@ -66,6 +66,7 @@ class Instant(NamedTuple):
     place: Array
     """(3,) the pelvis's level position, and the height of the body's lowest point above the floor."""
     prior: Prior
+    has_leg_sensors: bool
 
 
 class Correction(NamedTuple):
@@ -109,14 +110,14 @@ class Positions:
         self._given = np.zeros(_U + 3)
         self._lost, self._rejected_since = True, math.inf
 
-    def step(self, instant: Instant, has_leg_sensors: bool) -> Correction:
+    def step(self, instant: Instant) -> Correction:
         """Go on to this instant, which may lie before the last if the take is being run backward."""
         last = self._history[-1] if self._history else instant
         seconds = abs(instant.time - last.time)
         self._history.append(instant)
         while abs(instant.time - self._history[0].time) > LATEST_KEYPOINTS_S:
             self._history.popleft()
-        self._predict(seconds, instant.place[:2] - last.place[:2], has_leg_sensors)
+        self._predict(seconds, instant.place[:2] - last.place[:2], instant.has_leg_sensors)
         for positions, stamps in self._due(instant.time, 1 if instant.time >= last.time else -1):
             self._take(positions, stamps)
         return self._correction(instant, seconds)
@@ -196,7 +197,7 @@ class Positions:
         velocity = moved / (after.time - before.time or math.inf)
 
         turns = then.prior.turns(then.world_from_bone)
-        bones = turned(then.world_from_bone, turns, then.prior.inheritance, mean[PASSING] + mean[LASTING])
+        bones = then.prior.corrected(then.world_from_bone, mean[PASSING] + mean[LASTING])
         points = joint_positions(bones, joints)
         jacobian = np.zeros((len(JOINTS), 3, len(mean)))
         jacobian[..., PASSING] = jacobian[..., LASTING] = position_jacobian(
@@ -262,8 +263,8 @@ class Positions:
 
         bones, inheritance = instant.world_from_bone, instant.prior.inheritance
         turns = instant.prior.turns(bones)
-        points = joint_positions(turned(bones, turns, inheritance, self._given[:_U]), self.joints)
-        by_errors = position_jacobian(points, turns, from_pelvis(inheritance))
+        points = joint_positions(instant.prior.corrected(bones, self._given[:_U]), self.joints)
+        by_errors = position_jacobian(points, turns, instant.prior.from_pelvis)
         by_size = joint_positions(bones, self._size.variations).transpose(1, 2, 0)
         jacobian = about_axis(2, self._given[-1]) @ np.concatenate([by_errors, by_errors, by_size], axis=2)
         of_body = covariance[: SIZE.stop, : SIZE.stop]
@@ -277,11 +278,6 @@ class Positions:
         )
         spread = (jacobian.reshape(-1, SIZE.stop) @ of_body).reshape(jacobian.shape) @ inverse(jacobian)
         return Correction(self._given[:_U], self._given[_U:], spread, after / before)
-
-
-def turned(world_from_bone: Array, turns: Array, inheritance: Array, errors: Array) -> Array:
-    """(..., 24, 3, 3) the bones, corrected by the errors u (..., 3 M)."""
-    return matrix_from_rotvec(inheritance @ rotate(turns, errors.reshape(turns.shape[:-1]))) @ world_from_bone
 
 
 def _fit(own: Array, measured: Array) -> tuple[float, Array, float]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_pose_ros.body.pose import Pose, Poses, estimated_joints
-from sparse_pose_ros.body.rotations import CROSS_OF_AXES, Array, inverse
+from sparse_pose_ros.body.rotations import CROSS_OF_AXES, Array, inverse, matrix_from_rotvec, rotate
 from sparse_pose_ros.body.skeleton import (
     ESTIMATED,
     ESTIMATED_JOINTS,
@@ -69,9 +69,15 @@ class Prior(NamedTuple):
             inheritance.reshape(*measured.shape, len(SOURCES)),
         )
 
-    def part(self, index: int | slice) -> "Prior":
-        """Of some of the poses."""
-        return Prior(self.factors[index], self.inheritance[index])
+    @property
+    def from_pelvis(self) -> Array:
+        """The inheritance of the bones' errors against the pelvis's, which is taken as given."""
+        return self.inheritance - self.inheritance[..., :1, :]
+
+    def corrected(self, world_from_bone: Array, errors: Array) -> Array:
+        """(24, 3, 3) the bones, had they these errors u (3 M,) no more."""
+        own = rotate(self.turns(world_from_bone), errors.reshape(self.factors.shape[:-1]))
+        return matrix_from_rotvec(self.inheritance @ own) @ world_from_bone
 
     def turns(self, world_from_bone: Array) -> Array:
         """(M, 3, 3) R · L, which takes each source's u to its turn in the world's axes."""
@@ -99,13 +105,10 @@ def position_jacobian(points: Array, turns: Array, inheritance: Array) -> Array:
     A joint moves by the sum of δ × b over the bones b on the way to it. So each source has one lever for each joint.
     """
     bones = points - points.take(PARENT_OR_ROOT, -2)
-    shares = inverse(inheritance.take(PARENT_OR_ROOT, -2))
-    levers = ON_THE_WAY @ (shares[..., None] * bones[..., None, :, :])  # (M, 24, 3)
+    shares = inheritance.take(PARENT_OR_ROOT, -2)[..., None] * bones[..., None, :]
+    levers = (
+        (ON_THE_WAY @ shares.reshape(*bones.shape[:-1], -1)).reshape(shares.shape).swapaxes(-2, -3)
+    )  # (M, 24, 3)
     crossed = (inverse(turns) @ _SKEW.reshape(3, 9)).reshape(*turns.shape, 3)  # (M, u, lever, axis)
     moved = levers[..., None, :, :] @ crossed  # (M, u, 24, axis)
     return inverse(moved.reshape(*points.shape[:-2], -1, points.shape[-2] * 3)).reshape(*points.shape, -1)
-
-
-def from_pelvis(inheritance: Array) -> Array:
-    """The inheritance of the bones' errors against the pelvis's, which is taken as given."""
-    return inheritance - inheritance[..., :1, :]

@@ -36,13 +36,13 @@ def step_speed(spec: str) -> Iterator[str]:
     frames = frames_of(_demo(estimator.needs, 1), estimator.needs, Setup())
     endless = itertools.cycle([frames[index] for index in range(len(frames))])
     estimator.reset()
-    belief = Belief(USUAL_SIZE)
+    belief, sensing = Belief(USUAL_SIZE), sensing_of(frames.sensors or (), frames.valid[0])
     belief.restart(estimator.needs.rate)
 
     def step() -> None:
-        if pose := estimator.step(frame := next(endless)):
+        if pose := estimator.step(next(endless)):
             if estimator.belief:
-                pose.sensing = sensing_of(frame.sensors or (), frame.valid)
+                pose.sensing = sensing
                 belief.update(pose)
             angles_with_covariance(pose.rotations, pose.covariance)
 

@@ -5,7 +5,6 @@ its left, y up and z forward. The root's rotation takes those axes into a z-up w
 """
 
 from collections.abc import Collection, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -22,8 +21,11 @@ PARENTS = (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18,
 PARENT_OR_ROOT = np.maximum(PARENTS, 0)
 ON_THE_WAY = np.linalg.inv(np.eye(24) - np.equal.outer(PARENTS, range(24))).astype(np.float32)
 """(24, 24) one in row i and column j if joint j lies on the way from the pelvis to joint i, both ends included."""
-_GENERATIONS = [(slice(a, b), np.array(PARENTS[a:b])) for a, b in pairwise((1, 4, 7, 10, 15, 18, 20, 22, 24))]
-"""The joints that are equally many steps from the pelvis, and their parents."""
+_STEPS_UP = ON_THE_WAY * (ON_THE_WAY.sum(axis=1)[:, None] - ON_THE_WAY.sum(axis=1))
+_DOUBLINGS = [
+    (joints[0], above) for joints, above in (np.nonzero(steps == _STEPS_UP) for steps in (1, 2, 4, 8))
+]
+"""For 1, 2, 4 and 8 steps: the first joint that is so far from the pelvis, and from there on each one's ancestor."""
 
 ESTIMATED = [1, 2, 3, 4, 5, 6, 9, 12, 13, 14, 15, 16, 17, 18, 19]
 """Indices into JOINTS of the fifteen joints that estimators predict."""
@@ -127,10 +129,10 @@ def all_joints(estimated: Array, root: Array | None = None) -> Array:
 
 
 def global_from_local(local: Array) -> Array:
-    """Chain (..., 24, 3, 3) rotations from the root outward."""
+    """Chain (..., 24, 3, 3) rotations from the root outward. Each round doubles the length of the chains."""
     result = local.copy()
-    for joints, parents in _GENERATIONS:
-        result[..., joints, :, :] = result.take(parents, -3) @ local[..., joints, :, :]
+    for first, ancestors in _DOUBLINGS:
+        result[..., first:, :, :] = result.take(ancestors, -3) @ result[..., first:, :, :]
     return result
 
 

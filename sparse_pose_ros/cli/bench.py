@@ -17,6 +17,7 @@ _MINUTES = {
     "restart": 0.0,
     "soak": 60.0,
     "robot": 0.0,
+    "belief": 0.0,
     "teleop": 1.0,
 }
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help="step, offline, latency, restart, soak, robot or teleop (default: the first three)",
+        help="step, offline, latency, restart, soak, belief, robot or teleop (default: the first three)",
     )
     add(
         "--estimator",
@@ -42,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "of each test set for robot (all), of teleop (1)",
     )
     add("--composed", action="store_true", help="soak the composed graph, not the separate nodes")
-    add("--data", type=Path, metavar="FOLDER", help="for robot: the folder that holds motion/ and exercises/")
+    add(
+        "--data",
+        type=Path,
+        metavar="FOLDER",
+        help="for belief and robot: the folder that holds motion/, exercises/ and imu/",
+    )
     add(
         "--robot",
         action="append",
@@ -74,9 +80,13 @@ def _measure(part: str, arguments: argparse.Namespace) -> Iterator[str]:
         return step_speed(spec)
     if part == "offline":
         return offline_speed(spec, minutes)
+    if part in ("belief", "robot") and not arguments.data:
+        raise InputError(f"The part {part} needs --data, the folder that holds motion/ and exercises/.")
+    if part == "belief":
+        from sparse_pose_ros.evaluation.belief import belief_figures
+
+        return belief_figures(arguments.data)
     if part == "robot":
-        if not arguments.data:
-            raise InputError("The part robot needs --data, the folder that holds motion/ and exercises/.")
         from sparse_pose_ros.bench.robots import retargeting
 
         return retargeting(spec, arguments.data, arguments.robot or list(NAMED_ROBOTS), arguments.minutes)

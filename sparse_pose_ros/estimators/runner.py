@@ -60,6 +60,8 @@ class Runner:
         self._has_unused_positions = False
         self.restarts = 0
         """How often the estimator has begun afresh."""
+        self.with_position_covariance = True
+        """False saves time while nobody needs it."""
         self.ran_online = False
         """Whether `run` was asked for offline poses, and could only give the online ones."""
         self.last_position = np.zeros(3)
@@ -194,7 +196,9 @@ class Runner:
         if poses.position is None or poses.contacts is None:
             _stand_on_floor(poses, self._size.joints if poses.joints is None else poses.joints)
         if self.estimator.belief:
-            self._belief.update(poses, keypoints, offline)
+            self._belief.update(
+                poses, keypoints, offline=offline, with_covariance=self.with_position_covariance
+            )
         assert poses.position is not None
         poses.position = poses.position + self._origin
         self.last_position = poses.position.reshape(-1, 3)[-1]

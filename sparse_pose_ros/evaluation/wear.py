@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, lfilter, sosfiltfilt
 
 from sparse_pose_ros.body.rotations import (
     Array,
     about_axis,
     inverse,
     matrix_from_rotvec,
+    orthonormal,
     rotate,
     twist_about_x,
 )
@@ -19,7 +21,7 @@ from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.sensing.frame import Frames, Needs, normalise_to_root
 from sparse_pose_ros.sensing.samples import GRAVITY
 from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES, SIX_SENSORS
-from sparse_pose_ros.sensing.synthesis import synthesise, usual_offsets
+from sparse_pose_ros.sensing.synthesis import Readings, synthesise, usual_offsets
 
 _FOREARMS = [JOINTS.index("left_elbow"), JOINTS.index("right_elbow")]
 _HANDS = [JOINTS.index("left_wrist"), JOINTS.index("right_wrist")]
@@ -47,12 +49,24 @@ class Wear:
     """m/s² of gravity that is left in the acceleration, because the sensor's tilt wanders over some seconds."""
     skew: float = 0.0
     """Seconds by which the accelerometers are late or early against the orientations, so that turning leaks gravity."""
+    shaking: bool = False
+    """Take all above 6 Hz, which is mostly the markers' noise, out of the motion, and let the sensors shake instead."""
 
 
 CONDITIONS = {
     "ideal": Wear(),
     "worn": Wear(mounting=3.5, forearm_twist=20.0, gain=0.1, bias=0.2, noise=0.5),
 }
+STRAPPED = replace(CONDITIONS["worn"], noise=0.05, shaking=True)
+"""For measuring smoothness. Under `worn`, the truth's own noise hides the sensors'."""
+_BANDS_HZ = (6, 10, 15, 22)
+_SHAKING = {
+    ("thigh", "shank", "foot"): [[0.13, 0.045, 0.024, 0.014], [0.51, 0.43, 0.2, 0.13]],
+    ("arm", "hand"): [[0.048, 0.013, 0.005, 0.003], [0.22, 0.078, 0.025, 0.013]],
+    ("",): [[0.068, 0.036, 0.018, 0.009], [0.55, 0.33, 0.13, 0.082]],
+}
+"""By the end of a sensor's name: its RMS angular velocity and acceleration in the bands that begin at _BANDS_HZ, for
+each m/s² of its acceleration below them. From the shanks, forearms and pelvis of the recording `walk_17_sensors`."""
 
 
 @dataclass(slots=True)
@@ -77,6 +91,8 @@ def wear_sensors(
     `redefined` (24, 3, 3) turns each bone's axes, for sensors and truth alike, without moving the body.
     """
     count = len(needs.sensors)
+    if wear.shaking:
+        excerpt = _without_marker_noise(excerpt, needs.rate)
     positions = excerpt.positions()
     bones = excerpt.world_from_bone if redefined is None else excerpt.world_from_bone @ redefined
     if wear.forearm_twist is not None:
@@ -87,6 +103,8 @@ def wear_sensors(
     if redefined is not None:  # The sensors stay where they are on the body.
         offsets = rotate(inverse(redefined[[SITES[sensor].joint for sensor in needs.sensors]]), offsets)
     readings = synthesise(bones, positions, needs.rate, needs.sensors, offsets)
+    if wear.shaking:
+        _shake(readings, needs, rng)
 
     bone_from_sensor = matrix_from_rotvec(rng.normal(0, np.radians(wear.mounting), (count, 3))).astype(
         np.float32
@@ -147,6 +165,37 @@ def lose_sensor(frames: Frames, sensor: int, when: slice = slice(None)) -> None:
     frames.valid[when, sensor] = False
     frames.orientation[when, sensor] = np.eye(3)
     frames.acceleration[when, sensor] = frames.angular_velocity[when, sensor] = 0
+
+
+def _without_marker_noise(excerpt: Excerpt, rate: float) -> Excerpt:
+    sections = butter(4, _BANDS_HZ[0], fs=rate, output="sos")
+    bones, trans = (
+        sosfiltfilt(sections, each, axis=0, padlen=min(len(each) - 1, 30)).astype(np.float32)
+        for each in (excerpt.world_from_bone, excerpt.trans)
+    )
+    return Excerpt(orthonormal(bones[..., :2, :].reshape(-1, 6)).reshape(bones.shape), trans, excerpt.joints)
+
+
+def _shake(readings: Readings, needs: Needs, rng: np.random.Generator) -> None:
+    """Add noise with the spectra of _SHAKING, in proportion to each sensor's acceleration around that time."""
+    count = len(readings.acceleration)
+    band = np.searchsorted(_BANDS_HZ, np.fft.rfftfreq(count, 1 / needs.rate), "right")
+    rms = np.array(
+        [next(rows for ends, rows in _SHAKING.items() if name.endswith(ends)) for name in needs.sensors]
+    )
+    gains = np.pad(rms, [(0, 0), (0, 0), (1, 0)])[..., band] * np.sqrt(
+        len(band) / np.bincount(band)[band] / 3
+    )
+    white = np.fft.rfft(rng.standard_normal((3, *rms.shape[:2], count)))
+    turning, acceleration = np.fft.irfft(white * gains, count).transpose(2, 3, 1, 0)
+    level = np.sqrt(
+        uniform_filter1d(np.square(readings.acceleration).sum(axis=-1), round(needs.rate / 2), axis=0).clip(0)
+    )[..., None]
+    readings.world_from_bone = readings.world_from_bone @ matrix_from_rotvec(
+        level * turning.cumsum(axis=0) / needs.rate
+    ).astype(np.float32)
+    readings.angular_velocity += level * turning
+    readings.acceleration += level * acceleration
 
 
 def _root_index(sensors: Sequence[str]) -> int:

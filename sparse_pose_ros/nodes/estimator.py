@@ -81,6 +81,7 @@ class EstimatorNode(BaseNode):
         if not self._pacing.admits(time.time() - since):
             return
         self._stamps.remember(frame.time, stamp)
+        self._runner.with_position_covariance = self._poses.is_spread_wanted
         for keypoints in self._positions.take():
             self._runner.observe(keypoints)
         try:

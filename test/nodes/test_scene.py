@@ -79,6 +79,9 @@ def test_the_demo_from_before_calibration_until_its_poses_stop(graph):
     links = {each.header.frame_id.removeprefix("wearer/") for each in display.of("sensors")}
     assert links == {"pelvis", "left_elbow", "left_wrist"}
     assert all(each.frame_locked and each.lifetime.sec == 1 for each in display.markers.values())
+    regions = graph.wait(lambda: display.of("wrist regions"), "the wrists' regions")
+    assert [each.header.frame_id for each in regions] == ["wearer/left_wrist", "wearer/right_wrist"]
+    assert 0.1 < regions[0].scale.z < regions[1].scale.z  # The right arm has no sensor.
     assert "wearer/left_knee" in {each.header.frame_id for each in display.of("body")}
 
     source.send_signal(signal.SIGINT)

@@ -48,6 +48,8 @@ def test_a_browser_watches_and_controls_the_demo(graph):
         page.get_by_text("Tracking.").wait_for()
         for node in ("body/pelvis", "body/pelvis/uncertainty", "ghost/pelvis"):
             wait_until(page, lambda node=node: drawn_at(page, node))
+        arm = "body/pelvis/spine1/spine2/spine3/left_collar/left_shoulder/left_elbow/left_wrist"
+        wait_until(page, lambda: drawn_at(page, f"{arm}/region"))
         assert page.get_by_text("left_forearm", exact=True).count() == 1
 
         def thigh():

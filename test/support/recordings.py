@@ -58,7 +58,8 @@ def write_bag(path, kind, topics):
     """`topics` gives each name a track, whose times are the stamps, and the times of receipt.
 
     A topic that ends in `mag` gets the magnetic field. One that ends in `keypoints` gets the acceleration
-    as the position of each joint but the second, which is not seen. `kind` is `ros1`, `mcap` or `sqlite3`.
+    as the position of each joint but the second, which is not seen, and one that ends in `pose` gets it as a tracker's.
+    `kind` is `ros1`, `mcap` or `sqlite3`.
     """
     store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else Stores.ROS2_JAZZY)
     make = {
@@ -83,6 +84,9 @@ def write_bag(path, kind, topics):
             point = make["Point"](*track.acceleration[index])
             turns = [make["Quaternion"](0.0, 0.0, 0.0, float(joint != 1)) for joint in range(24)]
             return make["PoseArray"](header, [make["Pose"](point, turn) for turn in turns])
+        if topic.endswith("pose"):
+            turn = field("orientation", "Quaternion", 4)[0]
+            return make["PoseStamped"](header, make["Pose"](make["Point"](*track.acceleration[index]), turn))
         if topic.endswith("mag"):
             return make["MagneticField"](header, *field("magnetic_field", "Vector3", 3))
         vectors = (*field("angular_velocity", "Vector3", 3), *field("acceleration", "Vector3", 3))

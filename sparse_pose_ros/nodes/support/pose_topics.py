@@ -49,9 +49,14 @@ class PosePublisher:
             node.create_publisher(PositionCovariance, POSITION_COVARIANCE, RELIABLE) if own else None
         )
 
+    @property
+    def is_spread_wanted(self) -> bool:
+        """Whether anybody listens to the position covariances."""
+        return bool(self._spread and self._spread.get_subscription_count())
+
     def publish(self, pose: Pose, stamp: Time, epoch: int = 0) -> None:
         """Publish a pose whose root, position and contacts are given, if anybody listens."""
-        if self._spread and pose.position_covariance is not None and self._spread.get_subscription_count():
+        if self._spread and pose.position_covariance is not None and self.is_spread_wanted:
             self._spread.publish(self._messages.position_covariance(pose.position_covariance, stamp))
         self._extending |= bool(pose.extra_joints)
         extended = self._extending and self._extended.get_subscription_count()

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from support.recordings import SIGNALS, assert_same_track, spinning, write_bag
 
+from sparse_pose_ros.body.rotations import matrix_from_quaternion
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.reader import read_recording
-from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sensing.settings import SensorSettings, Setup, TrackerSettings
 
 TRACK, OTHER, START = spinning(0, count=240), spinning(1, count=240), 1.7e9
 TIMES = START + TRACK.time
@@ -44,6 +45,16 @@ def test_keypoints(tmp_path, kind, others):
     expected[:, 1] = np.nan
     np.testing.assert_array_equal([each.positions for each in seen], expected)
     np.testing.assert_allclose([each.time for each in seen], TIMES, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["mcap", "ros1"])
+def test_a_trackers_poses_give_its_joint(tmp_path, kind, caplog):
+    path = write_bag(tmp_path / "take", kind, {"/pelvis": topic(OTHER), "/vr/head/pose": topic(TRACK)})
+    trackers = {"head": TrackerSettings("head/pose", (0.1, 0, 0)), "left_wrist": TrackerSettings("/absent")}
+    seen = np.array([each.positions for each in read_recording(path, Setup(positions=trackers)).keypoints])
+    forward = matrix_from_quaternion(TRACK.orientation)[..., 0]
+    np.testing.assert_allclose(seen[:, 15], TRACK.acceleration - 0.1 * forward, atol=1e-6)
+    assert np.isnan(np.delete(seen, 15, axis=1)).all() and "no PoseStamped topic /absent" in caplog.text
 
 
 def test_the_setup_names_topics(tmp_path):
