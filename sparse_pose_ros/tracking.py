@@ -15,14 +15,13 @@ from sparse_pose_ros.body.pose import Pose, estimated_joints
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
-from sparse_pose_ros.estimators.runner import Runner
-from sparse_pose_ros.estimators.vetting import PluginError
+from sparse_pose_ros.estimators.runner import PluginError, Runner
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import read_setup, setup_for
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
-from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.frame import Frame
+from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sensing.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.samples import SIGNAL_SIZES, Keypoints, Sample, events_of
 from sparse_pose_ros.sensing.settings import Setup
@@ -40,7 +39,7 @@ __all__ = [
     "read_samples",
 ]
 
-_FAULT_SHOWN = 1.0  # Seconds for which an estimator's fault stays in `health`.
+_FAULT_SHOWN_S = 1.0  # Seconds for which an estimator's fault stays in `health`.
 _log = logging.getLogger(__name__)
 
 
@@ -119,7 +118,7 @@ class Tracker:
     def health(self) -> Health:
         """The most important thing to say of the whole."""
         now = self._now()
-        if abs(now - self._faulty_at) < _FAULT_SHOWN:
+        if abs(now - self._faulty_at) < _FAULT_SHOWN_S:
             return Health(Level.ERROR, self._fault)
         health = overall_health(self._sensors, now, sensor_health(self._sensors, now))
         return (
@@ -137,7 +136,7 @@ class Tracker:
         try:
             return self._runner.step(frame)
         except PluginError as error:
-            if abs(self._arrival - self._faulty_at) >= _FAULT_SHOWN:
+            if abs(self._arrival - self._faulty_at) >= _FAULT_SHOWN_S:
                 _log.warning("%s", error)
             self._fault, self._faulty_at = str(error), self._arrival
             return None

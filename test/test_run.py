@@ -15,7 +15,7 @@ import pytest
 
 from sparse_pose_ros.errors import InputError, require_jazzy
 from sparse_pose_ros.extras import install_command
-from sparse_pose_ros.robot.urdf import locations
+from sparse_pose_ros.robot.description import locations
 
 ROOT = Path(__file__).resolve().parents[1]
 HUMBLE = {"ROS_DISTRO": "humble", "AMENT_PREFIX_PATH": "/opt/ros/humble"}

@@ -12,7 +12,7 @@ from sparse_pose_ros.body.rotations import Array
 QUICK, SLOW = (0.028, 0.005), (0.05, 0.016)
 """T and d in seconds. The trunk moves slowly and carries long levers, so it gains most from the second."""
 _OFFLINE_HZ = 7.0
-_JUMP = 0.5
+_LARGEST_STEP = 0.5
 """A value that changes by this much in one frame is not moving but has been replaced, and is followed at once."""
 
 
@@ -30,7 +30,7 @@ class LowPass:
         """The next (T, N) outputs."""
         outputs = np.empty(values.shape)
         for value, output in zip(values, outputs, strict=True):
-            if self._recent is None or np.abs(value - self._recent[1]).max() > _JUMP:
+            if self._recent is None or np.abs(value - self._recent[1]).max() > _LARGEST_STEP:
                 self._recent = np.tile(value, (5, 1)).astype(float)
             self._recent[0] = value
             (self._weights * self._recent).sum(axis=0, out=output)

@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_pose_ros.belief.prior import SOURCES, Prior, position_jacobian
-from sparse_pose_ros.body.ground import CLEARANCE, pelvis_height
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse
 from sparse_pose_ros.body.size import BodySize
-from sparse_pose_ros.body.skeleton import JOINTS, PARENT_OR_ROOT, joint_positions
+from sparse_pose_ros.body.skeleton import CLEARANCE, JOINTS, PARENT_OR_ROOT, joint_positions, pelvis_height
 from sparse_pose_ros.sensing.samples import LATEST_KEYPOINTS_S, Keypoints
 
 _U = 3 * len(SOURCES)

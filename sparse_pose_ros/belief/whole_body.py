@@ -8,7 +8,6 @@ from sparse_pose_ros.belief.contacts import TILTED, Contacts
 from sparse_pose_ros.belief.low_pass import QUICK, SLOW, LowPass, without_lag
 from sparse_pose_ros.belief.positions import Correction, Instant, Positions
 from sparse_pose_ros.belief.prior import Prior, position_jacobian
-from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.pose import Pose, Poses, set_skeleton_rotations, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, orthonormal
 from sparse_pose_ros.body.size import BodySize
@@ -21,6 +20,7 @@ from sparse_pose_ros.body.skeleton import (
     joint_indices,
     joint_positions,
     local_from_global,
+    pelvis_height,
 )
 from sparse_pose_ros.sensing.samples import Keypoints
 
@@ -108,10 +108,10 @@ class Belief:
         """The corrected bones, position and T-pose. The poses get the posterior's covariances."""
         assert poses.position is not None and poses.sensing is not None
         positions = self._positions = self._positions or Positions(self._size)
-        prior, on_legs = Prior.of(poses), (poses.sensing[..., _LEGS] > 0).any(axis=-1)
+        prior, on_legs = Prior.of(poses), np.atleast_1d(poses.sensing[..., _LEGS].max(axis=-1) > 0)
         place = poses.position - pelvis_height(joint_positions(bones, joints))[..., None] * (0, 0, 1)
         if isinstance(poses, Pose):
-            instants = [Instant(poses.time, bones, place, prior, on_legs)]
+            instants = [Instant(poses.time, bones, place, prior, on_legs[0])]
         else:
             instants = [*map(Instant, poses.time.tolist(), bones, place, map(Prior, *prior), on_legs)]
         due = np.searchsorted(

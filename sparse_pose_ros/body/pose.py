@@ -16,7 +16,7 @@ from sparse_pose_ros.body.skeleton import (
     joint_indices,
 )
 
-CONTINUITY_LIMIT = 0.5
+LONGEST_GAP_S = 0.5
 """Seconds between two poses after which the later does not continue the earlier."""
 
 PER_POSE = (

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.body.skeleton import JOINTS, PARENTS, bone_offsets, other_side, rest_joints
+from sparse_pose_ros.body.skeleton import ANKLES, JOINTS, PARENTS, bone_offsets, other_side, rest_joints
 
 COLOURS = {
     "skin": (0.86, 0.72, 0.61),

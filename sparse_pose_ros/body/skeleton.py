@@ -158,3 +158,16 @@ def leg_scale(joints: Array) -> float:
 def joint_positions(world_from_bone: Array, joints: Array) -> Array:
     """(..., 24, 3) positions relative to the pelvis, from global rotations and rest `joints` (..., 24, 3)."""
     return ON_THE_WAY @ rotate(world_from_bone.take(PARENT_OR_ROOT, -3), bone_offsets(joints))
+
+
+ANKLES = [JOINTS.index("left_ankle"), JOINTS.index("right_ankle")]
+_FEET = [JOINTS.index("left_foot"), JOINTS.index("right_foot")]
+
+CLEARANCE = np.full(len(JOINTS), PELVIS_HEIGHT + rest_joints()[ANKLES[0], 1])
+"""(24,) how near each joint can come to the floor. Feet do not count: their angle is not estimated."""
+CLEARANCE[_FEET] = -1.0
+
+
+def pelvis_height(positions: Array) -> Array:
+    """(...) the height at which a body touches the floor, from joints (..., 24, 3) about its pelvis, z up."""
+    return (CLEARANCE - positions[..., 2]).max(axis=-1)

@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from sparse_pose_ros.bench.speed import offline_speed, step_speed
 from sparse_pose_ros.errors import InputError, require_ros, unknown_name
 from sparse_pose_ros.estimators.registry import DEFAULT_ESTIMATOR
-from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS
+from sparse_pose_ros.evaluation.speed import offline_speed, step_speed
+from sparse_pose_ros.robot.description.locations import NAMED_ROBOTS
 
 _MINUTES = {
     "step": 0.0,
@@ -87,15 +87,15 @@ def _measure(part: str, arguments: argparse.Namespace) -> Iterator[str]:
 
         return belief_figures(arguments.data)
     if part == "robot":
-        from sparse_pose_ros.bench.robots import retargeting
+        from sparse_pose_ros.evaluation.robot.retargeting import retargeting
 
         return retargeting(spec, arguments.data, arguments.robot or list(NAMED_ROBOTS), arguments.minutes)
     require_ros("Measuring a running graph")
     if part == "teleop":
-        from sparse_pose_ros.nodes.tools.teleop_lag import teleop_lag
+        from sparse_pose_ros.evaluation.robot.teleop_lag import teleop_lag
 
         return teleop_lag(spec, 60 * minutes)
-    from sparse_pose_ros.nodes.tools.latency import latency, restart, soak
+    from sparse_pose_ros.evaluation.latency import latency, restart, soak
 
     if part == "restart":
         return restart(spec)

@@ -21,7 +21,7 @@ from sparse_pose_ros.evaluation.real.data_sets import PAPERS, SPLITS, find_data_
 from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, with_sensors
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
-from sparse_pose_ros.sources.simulation.sets import sensors_named
+from sparse_pose_ros.sources.simulation.sensors import sensors_named
 
 _COLUMNS = {
     "sip": "SIP °",

@@ -12,9 +12,8 @@ from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.evaluation import scores
 from sparse_pose_ros.evaluation.measures import Errors
 from sparse_pose_ros.evaluation.plots import plot_calibration, plot_errors
-from sparse_pose_ros.evaluation.real.captures import pair_capture
 from sparse_pose_ros.evaluation.real.data_sets import DataSet
-from sparse_pose_ros.evaluation.real.files import PairFiles, pairs_under, read_pair
+from sparse_pose_ros.evaluation.real.files import PairFiles, pair_capture, pairs_under, read_pair
 from sparse_pose_ros.evaluation.real.pairing import Pair
 from sparse_pose_ros.evaluation.reference_sensors import REFERENCES, direction_errors
 from sparse_pose_ros.formats.motion import read_reference

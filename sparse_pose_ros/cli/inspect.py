@@ -6,7 +6,7 @@ from pathlib import Path
 from sparse_pose_ros.errors import InputError, require_ros
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
-from sparse_pose_ros.sensing.diagnosis.inspection import inspect_recording
+from sparse_pose_ros.sensing.inspection import inspect_recording
 from sparse_pose_ros.sensing.settings import Setup
 
 
@@ -42,7 +42,7 @@ def _live(setup: Setup, seconds: float, namespace: str) -> int:
     if not 0 < seconds <= 600:
         raise InputError(f"--seconds must be above 0 and at most 600, not {seconds:g}.")
     require_ros("Listening to live topics")
-    from sparse_pose_ros.nodes.tools.topic_sampler import listen
+    from sparse_pose_ros.nodes.topic_sampler import listen
 
     print(
         f"Listening for {seconds:g} s. Hold the sensors still at first, then turn each of them about.",

@@ -14,14 +14,13 @@ from tqdm import tqdm
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.poses.files import check_poses_path, read_poses
 from sparse_pose_ros.robot.demonstrations.batch import Batch, find_takes
-from sparse_pose_ros.robot.demonstrations.formats import FORMATS, Format, write_take
+from sparse_pose_ros.robot.demonstrations.formats import FORMATS, Format, check_motion_path, write_take
 from sparse_pose_ros.robot.demonstrations.lerobot import TAKES, check_data_set, write_data_set
 from sparse_pose_ros.robot.demonstrations.video import check_video, write_video
+from sparse_pose_ros.robot.description.locations import NAMED_ROBOTS, open_robot, with_srdf
+from sparse_pose_ros.robot.description.urdf import Description
 from sparse_pose_ros.robot.mapping import UNMAPPED, Mapping, read_mapping
-from sparse_pose_ros.robot.motion_file import check_motion_path
 from sparse_pose_ros.robot.offline import Retargeting
-from sparse_pose_ros.robot.urdf.description import Description
-from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS, open_robot, with_srdf
 
 _log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from sparse_pose_ros.formats.recordings.project_csv import write_recording
 from sparse_pose_ros.sensing.frame import ANY_SET
 from sparse_pose_ros.sources.simulation.motion import from_origin, with_calibration
 from sparse_pose_ros.sources.simulation.routine import demo_routine
-from sparse_pose_ros.sources.simulation.sets import sensor_set, shows_wrists, worn_for
+from sparse_pose_ros.sources.simulation.sensors import sensor_set, shows_wrists, worn_for
 from sparse_pose_ros.sources.simulation.source import KEYPOINT_RATE, simulate, true_poses
 
 

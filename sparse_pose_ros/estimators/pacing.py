@@ -3,7 +3,7 @@
 import math
 import time
 
-_OLDEST = 0.5
+_OLDEST_S = 0.5
 """Seconds. A plugin that keeps up may work off a backlog this long, so a hiccup costs no frames."""
 
 
@@ -20,7 +20,7 @@ class Pacing:
 
     def admits(self, age: float) -> bool:
         """Whether to process a frame that has waited `age` seconds. A slow plugin gets only fresh ones."""
-        if age <= (2 * self._period if self._too_slow else _OLDEST):
+        if age <= (2 * self._period if self._too_slow else _OLDEST_S):
             return True
         self.skipped += 1
         self._last_skip = time.monotonic()

@@ -1,1 +1,1 @@
-"""Measuring estimators on known motion. Internal: use `sparse-pose evaluate`."""
+"""All that measures accuracy or speed. Only the commands and training import it."""

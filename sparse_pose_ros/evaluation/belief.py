@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.pose import Poses, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, inverse
 from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import (
+    ANKLES,
     DEFAULT_HEIGHT,
     JOINTS,
     global_from_local,
@@ -24,8 +24,7 @@ from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.both_ways import reversed_in_time
 from sparse_pose_ros.evaluation.benchmark import benchmark_clips, clip_rng, whole_take
 from sparse_pose_ros.evaluation.measures import CHI_SQUARED_90, SIP_JOINTS
-from sparse_pose_ros.evaluation.sets.catalogue import worn_on
-from sparse_pose_ros.evaluation.sets.real import read_arm_work, read_walk
+from sparse_pose_ros.evaluation.sets import read_arm_work, read_walk, worn_on
 from sparse_pose_ros.evaluation.wear import STRAPPED, Take, only_sensors, turn_headings
 from sparse_pose_ros.sensing.frame import Frames, Needs, joined_frames
 from sparse_pose_ros.sensing.samples import Keypoints

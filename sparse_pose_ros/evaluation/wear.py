@@ -25,7 +25,7 @@ from sparse_pose_ros.sensing.synthesis import Readings, synthesise, usual_offset
 
 _FOREARMS = [JOINTS.index("left_elbow"), JOINTS.index("right_elbow")]
 _HANDS = [JOINTS.index("left_wrist"), JOINTS.index("right_wrist")]
-_MARKER_GLITCH = 80.0  # m/s²
+_MARKER_GLITCH_M_PER_S2 = 80.0
 
 
 @dataclass(frozen=True)
@@ -224,7 +224,7 @@ def _measure(
 ) -> Array:
     count = acceleration.shape[1]
     size = np.linalg.norm(acceleration, axis=-1, keepdims=True)
-    measured = acceleration * (_MARKER_GLITCH / np.maximum(size, _MARKER_GLITCH))
+    measured = acceleration * (_MARKER_GLITCH_M_PER_S2 / np.maximum(size, _MARKER_GLITCH_M_PER_S2))
     if wear.wobble:
         # Tissue swings about the bone and comes back, so this is the second difference of a damped ringing.
         pole, angle = 0.75, 2 * np.pi * min(rng.uniform(6, 18) / rate, 0.45)

@@ -10,7 +10,7 @@ from sparse_pose_ros.body.rotations import Array, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import JOINTS, global_from_local, rest_joints
 from sparse_pose_ros.body.smpl import smpl_joints
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.bvh.motion import read_bvh_motion
+from sparse_pose_ros.formats.bvh_motion import read_bvh_motion
 from sparse_pose_ros.formats.common.npz import check_version, read_npz
 from sparse_pose_ros.formats.common.text import first_bytes
 from sparse_pose_ros.formats.mvnx_motion import read_mvnx_motion

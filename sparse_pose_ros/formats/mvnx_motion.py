@@ -12,7 +12,7 @@ from sparse_pose_ros.body.skeleton import ROS_FROM_SMPL
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.text import text_blocks
 from sparse_pose_ros.formats.poses.parts import even_frames
-from sparse_pose_ros.formats.recordings.mvnx_segments import read_mvnx_segments
+from sparse_pose_ros.formats.recordings.mvnx import read_mvnx_segments
 from sparse_pose_ros.formats.segments import both_sides, motion_from_segments, rate_of
 
 _SEGMENTS = both_sides(

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import Array, inverse, rotate, rotvec_from_matrix
 from sparse_pose_ros.body.skeleton import (
@@ -13,6 +12,7 @@ from sparse_pose_ros.body.skeleton import (
     bone_offsets,
     joint_positions,
     local_from_global,
+    pelvis_height,
     rest_joints,
 )
 from sparse_pose_ros.errors import InputError

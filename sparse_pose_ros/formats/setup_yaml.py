@@ -7,8 +7,7 @@ from pathlib import Path
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.common.text import problem
-from sparse_pose_ros.formats.common.yaml_file import dataclass_from, line_of
-from sparse_pose_ros.formats.common.yaml_nodes import read_nodes
+from sparse_pose_ros.formats.common.yaml_file import dataclass_from, line_of, read_nodes
 from sparse_pose_ros.formats.sensor_names import canonical_sensor
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sensing.sites import SITES

@@ -1,4 +1,4 @@
-"""The ROS nodes: the only code that imports rclpy."""
+"""The ROS nodes. Nothing below them imports rclpy."""
 
 from sparse_pose_ros.errors import require_jazzy
 

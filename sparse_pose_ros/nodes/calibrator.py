@@ -8,26 +8,138 @@ from pathlib import Path
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseArray
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
 from rclpy.subscription import Subscription
+from rclpy.task import Future
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
 
 from sparse_pose_ros.body.robot_state import WORLD_FRAME
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.project_csv import Recorder
 from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.nodes.support import messages
-from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, QUEUE, RELIABLE, BaseNode, Report, run_nodes
-from sparse_pose_ros.nodes.support.calibration_services import CalibrationServices
+from sparse_pose_ros.nodes.support.base import (
+    ANY_PUBLISHER,
+    LATCHED,
+    QUEUE,
+    RELIABLE,
+    BaseNode,
+    Report,
+    run_nodes,
+)
 from sparse_pose_ros.nodes.support.imu_topics import ImuTopics
 from sparse_pose_ros.nodes.support.needs_topics import follow_needs
 from sparse_pose_ros.nodes.support.position_topics import PositionTopics
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
-from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
+from sparse_pose_ros.sensing.calibration.live import STILL_TIMEOUT_S, TIME_TO_BOW_S, CalibrationKeeper
+from sparse_pose_ros.sensing.channel import SILENT
 from sparse_pose_ros.sensing.frame import Frame, Needs
+from sparse_pose_ros.sensing.health import Health, Level
+from sparse_pose_ros.sensing.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.samples import Sample
-from sparse_pose_ros.sensing.stages.channel import SILENT
 
-_ESTIMATOR_WAIT = 10.0
+
+class CalibrationServices:
+    """A service call is answered when its attempt has ended."""
+
+    def __init__(self, node: Node, keeper: CalibrationKeeper, file: str) -> None:
+        self._node, self._keeper = node, keeper
+        self._path = Path(file).expanduser() if file else None
+        self._state = node.create_publisher(String, "calibration_state", LATCHED)
+        self._prompt = node.create_publisher(String, "calibration_prompt", LATCHED)
+        self._doubt = node.create_publisher(String, "calibration_doubt", LATCHED)
+        self._said = ("", "")
+        self._doubted: str | None = None
+        self._answer: Future | None = None
+        self._deadline = 0.0
+        self.problem = ""
+        keeper.on_finished = self._finished
+        if self._path and not self._path.parent.is_dir():
+            raise InputError(f"Cannot keep the calibration in {self._path}: there is no such folder.")
+        if self._path and self._path.exists():
+            keeper.adopt(read_calibration(self._path))
+            keeper.outcome = f"Calibration loaded from {self._path}."
+        self._saved = keeper.calibration, keeper.lasting_doubts
+        waiting = ReentrantCallbackGroup()  # So that samples flow while a call waits.
+        node.create_service(Trigger, "calibrate", self._calibrate, callback_group=waiting)
+        node.create_service(Trigger, "reset_heading", self._reset_heading, callback_group=waiting)
+
+    def update(self) -> None:
+        """Publish the state and the prompt if they have changed, and end an attempt that gets no data."""
+        procedure = self._keeper.procedure
+        if self._answer and not procedure:
+            self._keeper.give_up("The estimator changed during the calibration.")
+        elif self._answer and procedure and time.monotonic() > self._deadline:
+            self._keeper.give_up(f"{procedure.failure} Are all sensors sending?")
+        state, prompt = "calibrating" if self._keeper.procedure else "calibrated", self._keeper.prompt
+        if state != self._said[0]:
+            self._state.publish(String(data=state))
+        if prompt != self._said[1]:
+            self._prompt.publish(String(data=prompt))
+            # The wearer may not see the screen: in guided mode the terminal's bell marks each count.
+            bell = "\a" if self._keeper.settings.countdown else ""
+            if prompt:
+                self._node.get_logger().info(prompt + bell)
+        self._said = state, prompt
+        self.publish_doubt()
+
+    def publish_doubt(self) -> None:
+        """If it has changed, and save it and any correction. Quick enough to call for every frame."""
+        if (doubt := self._keeper.doubt) != self._doubted:
+            self._doubt.publish(String(data=doubt))
+            if doubt:
+                self._node.get_logger().warning(doubt, throttle_duration_sec=5)
+            self._doubted = doubt
+        if self._saved[0] is not self._keeper.calibration or self._saved[1] != self._keeper.lasting_doubts:
+            self._save()
+
+    async def _calibrate(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        return await self._attempt(response, headings_only=False)
+
+    async def _reset_heading(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        return await self._attempt(response, headings_only=True)
+
+    async def _attempt(self, response: Trigger.Response, *, headings_only: bool) -> Trigger.Response:
+        try:
+            if self._answer:
+                raise InputError("A calibration is already under way.")
+            self._keeper.request(headings_only=headings_only)
+        except InputError as error:
+            response.message = str(error)
+            return response
+        settings = self._keeper.settings
+        seconds = (settings.countdown + STILL_TIMEOUT_S) * (
+            1 + settings.two_poses
+        ) + TIME_TO_BOW_S * settings.two_poses
+        self._deadline = time.monotonic() + seconds + 1
+        answer = self._answer = Future(executor=self._node.executor)
+        self.update()
+        response.success, response.message = await answer
+        return response
+
+    def _save(self) -> None:
+        self._saved = self._keeper.calibration, self._keeper.lasting_doubts
+        calibration = self._keeper.to_save()
+        if calibration and self._path:
+            try:
+                write_calibration(self._path, calibration)
+                self.problem = ""
+            except InputError as failure:
+                self._keeper.outcome = self.problem = f"Calibrated, but not saved. {failure}"
+
+    def _finished(self, error: str) -> None:
+        if not error:
+            self._save()
+        if self._answer:
+            answer, self._answer = self._answer, None
+            answer.set_result((not error, self._keeper.outcome))
+        self.update()
+
+
+_ESTIMATOR_WAIT_S = 10.0
 """Seconds for which a recording is held back, so that the estimator misses none of it."""
 
 Sink = Callable[[Frame, Time, int, float], None]
@@ -88,7 +200,7 @@ class Calibrator(BaseNode):
 
     def report(self) -> Report:
         pipeline, now = self._pipeline, self.now()
-        if not self._subscribed and time.monotonic() - self._started > self._patience():
+        if not self._subscribed and time.monotonic() - self._started > self._estimator_timeout_s():
             self.configure(pipeline.needs)
         if self._topics:
             self._topics.discover()
@@ -113,10 +225,10 @@ class Calibrator(BaseNode):
     def close(self) -> None:
         self._record(Recorder.close)
 
-    def _patience(self) -> float:
+    def _estimator_timeout_s(self) -> float:
         """A lone calibrator should not wait long for an estimator that nobody started."""
         coming = ("imu_source", self.get_namespace()) in self.get_node_names_and_namespaces()
-        return _ESTIMATOR_WAIT if coming else 0.5
+        return _ESTIMATOR_WAIT_S if coming else 0.5
 
     def _on_keypoints(self, message: PoseArray) -> None:
         try:

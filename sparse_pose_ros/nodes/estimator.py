@@ -18,8 +18,7 @@ from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators.pacing import Pacing
 from sparse_pose_ros.estimators.registry import load_estimator
-from sparse_pose_ros.estimators.runner import Runner
-from sparse_pose_ros.estimators.vetting import PluginError
+from sparse_pose_ros.estimators.runner import PluginError, Runner
 from sparse_pose_ros.formats.setup_yaml import setup_for
 from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.nodes.support import messages
@@ -27,10 +26,10 @@ from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, Arrivals, Base
 from sparse_pose_ros.nodes.support.needs_topics import NeedsPublisher
 from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.nodes.support.position_topics import PositionTopics
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Frame, Needs
+from sparse_pose_ros.sensing.health import Health, Level
 
-_SHOWN = 1.0  # Seconds for which a passing fault stays on /diagnostics.
+_SHOWN_S = 1.0  # Seconds for which a passing fault stays on /diagnostics.
 _SWAP_SHOWN = 5.0
 
 Sink = Callable[[Pose, Time, int], None]
@@ -87,7 +86,7 @@ class EstimatorNode(BaseNode):
         try:
             pose = self._runner.step(frame)
         except PluginError as error:
-            self._fault = time.monotonic() + _SHOWN, str(error)
+            self._fault = time.monotonic() + _SHOWN_S, str(error)
             return
         self._pacing.took(time.monotonic() - started)
         if pose is None:
@@ -127,7 +126,7 @@ class EstimatorNode(BaseNode):
         try:
             frame = messages.frame_of(message)
         except ValueError:
-            self._fault = time.monotonic() + _SHOWN, "the arrays on imu_frame do not fit its sensors"
+            self._fault = time.monotonic() + _SHOWN_S, "the arrays on imu_frame do not fit its sensors"
             return
         frame.doubted = self._doubted
         self.take(frame, message.header.stamp, message.epoch, self._arrivals.since(info))

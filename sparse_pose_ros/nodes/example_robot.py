@@ -22,12 +22,12 @@ from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Repo
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of, set_vector
 from sparse_pose_ros.nodes.support.parameters import Spec, config_folder
 from sparse_pose_ros.nodes.support.robot_topics import MANAGER_REPORT, SLIDER_TOPIC
+from sparse_pose_ros.robot.description.frames import PLACE, Transform, link_transforms, portable_urdf
 from sparse_pose_ros.robot.mapping import UNMAPPED, Controller, read_mapping
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
 from sparse_pose_ros.robot.simulation.robot import SimulatedRobot
 from sparse_pose_ros.robot.simulation.stand_ins import StandIn, example_robot, physical_robot
-from sparse_pose_ros.robot.urdf.frames import PLACE, Transform, link_transforms, portable_urdf
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 
 _RATE = 60.0
 _CONTROLLER = {

@@ -23,8 +23,8 @@ from sparse_pose_ros.nodes.support import messages
 from sparse_pose_ros.nodes.support.base import RELIABLE, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.support.needs_topics import follow_needs
 from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
 from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sources.interface import Button, Event
@@ -33,8 +33,8 @@ from sparse_pose_ros.sources.simulation.source import Simulation
 
 _READ_TIMEOUT = 0.02
 _SPIN_PERIOD = 0.03
-_SETTLE = 0.3  # Seconds for a subscriber that we have discovered to discover us, and our other topics.
-_CLOCK_JUMP = 250_000_000  # Nanoseconds.
+_SETTLE_S = 0.3  # Seconds for a subscriber that we have discovered to discover us, and our other topics.
+_CLOCK_JUMP_NS = 250_000_000
 
 Sink = Callable[[Sample, Time, float], None]
 
@@ -72,12 +72,12 @@ class ImuSource(BaseNode):
         if time.monotonic() < self._start:
             executor.spin_once(_READ_TIMEOUT)
             if (listeners := self._count_listeners()) > self._listeners:
-                self._listeners, self._start = listeners, time.monotonic() + _SETTLE
+                self._listeners, self._start = listeners, time.monotonic() + _SETTLE_S
             return
         events = self._source.read(_READ_TIMEOUT)
         offset = self.get_clock().now().nanoseconds - time.monotonic_ns()
         # Short of a jump the old offset is kept, so that stamps are as even as the source's times.
-        if abs(offset - self._offset) > _CLOCK_JUMP:
+        if abs(offset - self._offset) > _CLOCK_JUMP_NS:
             self._offset = offset
         for event in events:
             self._publish(event)

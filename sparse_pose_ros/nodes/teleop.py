@@ -14,7 +14,7 @@ from std_srvs.srv import SetBool
 from sparse_pose_ros.body.rotations import Array, quaternion_from_matrix
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.msg import LimbStatus, TeleopStatus
-from sparse_pose_ros.nodes.support.base import LATCHED, REPORT_PERIOD, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.base import LATCHED, REPORT_PERIOD_S, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.support.grippers import GripperLink
 from sparse_pose_ros.nodes.support.messages import doubles, set_vector
 from sparse_pose_ros.nodes.support.operator_topics import OperatorTopics
@@ -24,7 +24,7 @@ from sparse_pose_ros.nodes.support.robot_topics import RobotTopics
 from sparse_pose_ros.robot.mapping import SIMULATED_ROBOT, UNMAPPED, read_mapping
 from sparse_pose_ros.robot.teleop.status import State, Status
 from sparse_pose_ros.robot.teleop.supervisor import Supervisor
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 
 EXAMPLE_MAPPING = "teleop.yaml"
 _SIMULATOR = "example_robot"
@@ -93,7 +93,7 @@ class Teleop(BaseNode):
     def _look_around(self) -> None:
         if not self._supervisor.output:
             self._operator.poll()
-            self._robot.poll(REPORT_PERIOD)
+            self._robot.poll(REPORT_PERIOD_S)
             self._step_grippers()
         if (follower := self._supervisor.follower) and any(
             part.limb == "left_arm" for part in follower.parts

@@ -13,7 +13,7 @@ from sparse_pose_ros.msg import EstimatorInfo
 from sparse_pose_ros.nodes.support.base import LATCHED, NEWEST, BaseNode, Report, run_nodes
 from sparse_pose_ros.nodes.support.pose_topics import PoseSubscription
 from sparse_pose_ros.nodes.support.scene_topics import SceneTopics
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.view.live import LiveView
 from sparse_pose_ros.view.stage import FRAME_RATE, Stage
 

@@ -10,7 +10,7 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.yaml_file import read_yaml
-from sparse_pose_ros.robot.urdf.description import MOVABLE, Joint, read_joints
+from sparse_pose_ros.robot.description.urdf import MOVABLE, Joint, read_joints
 from sparse_pose_ros.validation import ABOVE_ZERO, checked
 
 _RATES = {

@@ -7,10 +7,9 @@ from typing import Annotated, Literal
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.yaml_file import read_dataclass, read_yaml
-from sparse_pose_ros.robot.angles import HUMAN_ANGLES
+from sparse_pose_ros.robot.description.urdf import read_joints
 from sparse_pose_ros.robot.limits import Limit, Limits, limit_of, read_moveit_limits
-from sparse_pose_ros.robot.urdf.description import read_joints
-from sparse_pose_ros.robot.wearer import LIMB_JOINTS
+from sparse_pose_ros.robot.wearer import HUMAN_ANGLES, LIMB_JOINTS
 from sparse_pose_ros.validation import among, between
 
 DEFAULT_CONTROLLER = "joint_trajectory_controller"

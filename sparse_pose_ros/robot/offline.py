@@ -2,21 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from tqdm import tqdm
 
-from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
-from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.body.pose import LONGEST_GAP_S, Poses
+from sparse_pose_ros.body.rotations import Array, make_continuous
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.description.model import Coupling
+from sparse_pose_ros.robot.description.urdf import Description
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.retargeting.angle_follower import AngleFollower
-from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP, Follower
+from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP_S, Follower
 from sparse_pose_ros.robot.retargeting.plan import make_plan
 from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
-from sparse_pose_ros.robot.urdf.description import Description
-from sparse_pose_ros.robot.urdf.model import Coupling
 from sparse_pose_ros.robot.wearer import Wearer
 
 _MOST_SETTLING_STEPS, _STILL = 1500, 1e-3
@@ -43,24 +43,24 @@ def follow(follower: Follower, poses: Poses) -> Iterator[Wearer]:
     """Step the follower through the poses, pausing at each. It has already arrived when the first one comes."""
     steps = np.diff(poses.time, prepend=poses.time[0]).tolist()
     for index, (dt, wearer) in enumerate(zip(steps, Wearer.of_poses(poses), strict=True)):
-        follower.observe(wearer, continues=index > 0 and 0 < dt <= CONTINUITY_LIMIT)
+        follower.observe(wearer, continues=index > 0 and 0 < dt <= LONGEST_GAP_S)
         if index == 0:
             _settle(follower)
         elif dt > 0:
-            follower.step(min(dt, CONTINUITY_LIMIT), hold=dt > CONTINUITY_LIMIT)
+            follower.step(min(dt, LONGEST_GAP_S), hold=dt > LONGEST_GAP_S)
         if isinstance(follower, Retargeter) and follower.base and wearer.root:
-            follower.base.settle(follower.posture, min(max(dt, 0.0), CONTINUITY_LIMIT))
+            follower.base.settle(follower.posture, min(max(dt, 0.0), LONGEST_GAP_S))
         yield wearer
 
 
 def _settle(follower: Follower) -> None:
     """Follow one pose from where the follower is, through the ramp, and come to rest."""
     follower.start(follower.command)
-    follower.step(LONGEST_STEP)
+    follower.step(LONGEST_STEP_S)
     moving = 0
     for count in range(_MOST_SETTLING_STEPS):
         before = follower.command
-        follower.step(LONGEST_STEP)
+        follower.step(LONGEST_STEP_S)
         moving = count if np.abs(follower.command - before).max() > _STILL else moving
         if count - moving > (30 if follower.ramping() else 1):
             break
@@ -137,3 +137,36 @@ class Retargeting:
                 f"{kind} limits: {f'reached by {named} of the poses' if named else 'hardly reached, or never'}"
             )
         return lines
+
+
+_MOST_ROWS = 5_000_000
+
+
+def resample(motion: RobotMotion, rate: float) -> RobotMotion:
+    """From its first instant on. Interpolation is linear, so no joint passes a position or velocity limit."""
+    elapsed = motion.time - motion.time[0]
+    steps = np.diff(elapsed)
+    if (steps < 0).any():
+        raise InputError(
+            f"The poses cannot be resampled: their time runs back at pose {np.argmax(steps < 0) + 2}."
+        )
+    if (count := int(elapsed[-1] * rate + 1e-3) + 1) > _MOST_ROWS:
+        raise InputError(
+            f"The poses span {elapsed[-1]:.0f} s, which is over {_MOST_ROWS:,} rows at {rate:g} Hz."
+        )
+    times = np.arange(count) / rate
+
+    def between(values: Array) -> Array:
+        return np.column_stack([np.interp(times, elapsed, column) for column in values.T])
+
+    base, report = None, list(motion.report)
+    if motion.base:
+        quaternions = between(make_continuous(motion.base[1]))
+        base = between(motion.base[0]), quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)
+    if len(gaps := steps[steps > LONGEST_GAP_S]):
+        report.append(
+            f"gaps: {len(gaps)} in the poses, of {gaps.sum():.1f} s in all, are filled by interpolation"
+        )
+    return replace(
+        motion, time=motion.time[0] + times, positions=between(motion.positions), base=base, report=report
+    )

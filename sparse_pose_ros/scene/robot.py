@@ -9,8 +9,8 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError, require
-from sparse_pose_ros.robot.urdf.frames import PLACE, TABLE_HEIGHT, stand
-from sparse_pose_ros.robot.urdf.locations import find_mesh
+from sparse_pose_ros.robot.description.frames import PLACE, TABLE_HEIGHT, stand
+from sparse_pose_ros.robot.description.locations import find_mesh
 
 TABLE_SIZE, TABLE_COLOUR = (0.9, 0.8, TABLE_HEIGHT), (0.78, 0.78, 0.8)
 _VISIBLE_M, _LINK_M = 0.01, 0.2

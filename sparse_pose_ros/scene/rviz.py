@@ -21,10 +21,10 @@ from sparse_pose_ros.body.shapes import on_the_skin
 from sparse_pose_ros.body.skeleton import JOINTS, global_from_local, joint_positions
 from sparse_pose_ros.body.uncertainty_shapes import REGION_COLOUR, WRISTS, wrist_regions
 from sparse_pose_ros.formats.poses.markers import Shape, body_shapes, text_shape
-from sparse_pose_ros.robot.urdf.frames import PLACE
+from sparse_pose_ros.robot.description.frames import PLACE
 from sparse_pose_ros.scene.robot import TABLE_COLOUR, TABLE_SIZE, RobotModel
 from sparse_pose_ros.scene.state import COMMAND_COLOUR, GUIDE_COLOUR, LEVEL_COLOURS, STALE_COLOUR, Scene
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.sites import SITES
 
 CENTRE_FRAME = "view_centre"

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import Array, about_axis
 from sparse_pose_ros.body.skeleton import (
@@ -15,11 +14,12 @@ from sparse_pose_ros.body.skeleton import (
     ROS_FROM_SMPL,
     global_from_local,
     joint_positions,
+    pelvis_height,
     rest_joints,
     still_pose,
 )
 from sparse_pose_ros.scene.robot import RobotModel
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 
 LEVEL_COLOURS = {Level.OK: (0.15, 0.65, 0.36), Level.WARN: (0.9, 0.55, 0.0), Level.ERROR: (0.85, 0.17, 0.17)}
 GUIDE_COLOUR, STALE_COLOUR, COMMAND_COLOUR = (0.1, 0.6, 0.75), (0.55, 0.55, 0.55), (0.2, 0.5, 1.0)

@@ -4,15 +4,15 @@ import math
 from dataclasses import replace
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.alignment import Aligned, Aligner
 from sparse_pose_ros.sensing.calibration.live import CalibrationKeeper
-from sparse_pose_ros.sensing.diagnosis.verdict import refusal
+from sparse_pose_ros.sensing.channel import Channel
+from sparse_pose_ros.sensing.clocks import Clocks
 from sparse_pose_ros.sensing.frame import Frame, Needs, as_raw
+from sparse_pose_ros.sensing.framing import Framer
 from sparse_pose_ros.sensing.samples import Keypoints, Sample
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sensing.stages.alignment import Aligned, Aligner
-from sparse_pose_ros.sensing.stages.channel import Channel
-from sparse_pose_ros.sensing.stages.clocks import Clocks
-from sparse_pose_ros.sensing.stages.framing import Framer
+from sparse_pose_ros.sensing.verdict import refusal
 
 CAMERA = "keypoints"
 """The name under which the source of keypoints stands among the sensors."""

@@ -15,7 +15,7 @@ from sparse_pose_ros.sensing.settings import SensorSettings
 _TILTED = math.radians(20)
 _NEAR_GRAVITY = 0.06
 """A level sensor that is pushed hard enough to seem _TILTED reads further from 1 g than this."""
-_TURNING = 0.2
+_TURNING_RAD_PER_S = 0.2
 """rad/s, well above a gyro's bias."""
 _IN_A_ROW = 5
 """Samples that must contradict the identity before it is disbelieved."""
@@ -57,7 +57,9 @@ class Placeholders:
     def _tilts_or_turns(self, sample: Sample) -> bool:
         if sample.angular_velocity is not None:
             speed = math.hypot(*sample.angular_velocity)
-            if (math.radians(speed) if self._settings.angular_velocity_unit == "deg/s" else speed) > _TURNING:
+            if (
+                math.radians(speed) if self._settings.angular_velocity_unit == "deg/s" else speed
+            ) > _TURNING_RAD_PER_S:
                 return True
         if sample.acceleration is None or self._settings.gravity == "removed":
             return False

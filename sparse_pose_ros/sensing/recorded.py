@@ -7,19 +7,18 @@ from functools import partial
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.alignment import Aligned
+from sparse_pose_ros.sensing.calibration import words
 from sparse_pose_ros.sensing.calibration.recording import Outcome, calibrate_from_pose, check_given
 from sparse_pose_ros.sensing.calibration.solve import Calibration, NoPoseError, fitted_to_bones, on_the_bones
-from sparse_pose_ros.sensing.diagnosis import calibration_words as words
-from sparse_pose_ros.sensing.diagnosis.checks import examine, judge_gyro_units
-from sparse_pose_ros.sensing.diagnosis.clock_offsets import judge_clocks
-from sparse_pose_ros.sensing.diagnosis.verdict import Verdict, can_be_mended, fitted, refusal
+from sparse_pose_ros.sensing.checks import examine, judge_clocks, judge_gyro_units
 from sparse_pose_ros.sensing.frame import Frames, Needs, as_raw, joined_frames
+from sparse_pose_ros.sensing.framing import Framer
+from sparse_pose_ros.sensing.readings import as_meant
 from sparse_pose_ros.sensing.samples import Recording, Track
 from sparse_pose_ros.sensing.settings import Setup
-from sparse_pose_ros.sensing.stages.alignment import Aligned
-from sparse_pose_ros.sensing.stages.conventions import as_meant
-from sparse_pose_ros.sensing.stages.framing import Framer
-from sparse_pose_ros.sensing.stages.whole_tracks import Warn, align_recording
+from sparse_pose_ros.sensing.verdict import Verdict, can_be_mended, fitted, refusal
+from sparse_pose_ros.sensing.whole_tracks import Warn, align_recording
 
 KEYPOINTS_ALONE = "For keypoints alone, use --estimator videonet."
 _CHUNK = 4096

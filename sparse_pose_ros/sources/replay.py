@@ -10,7 +10,7 @@ from sparse_pose_ros.sensing.samples import Keypoints, Sample, events_of
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sources.interface import Event, Source
 
-LOOP_GAP = 1.0
+LOOP_GAP_S = 1.0
 """Seconds of silence between laps. The pose jumps at the seam, so estimators must start afresh there."""
 
 
@@ -52,7 +52,7 @@ class Replay(Source):
         if self._next is None:
             self.finished = not self._loop
             if self._loop:
-                self._lap_start = start + self._duration + LOOP_GAP
+                self._lap_start = start + self._duration + LOOP_GAP_S
                 self._rewind()
         return events
 

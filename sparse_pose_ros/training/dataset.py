@@ -11,9 +11,14 @@ from tqdm import tqdm
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.evaluation.corpus import motion_files
-from sparse_pose_ros.evaluation.real.captures import pair_capture
 from sparse_pose_ros.evaluation.real.data_sets import TOTAL_CAPTURE, DataSet, find_data_set, paper_of
-from sparse_pose_ros.evaluation.real.files import PairFiles, read_pair, recording_beside, solved_mvnx_files
+from sparse_pose_ros.evaluation.real.files import (
+    PairFiles,
+    pair_capture,
+    read_pair,
+    recording_beside,
+    solved_mvnx_files,
+)
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.formats.motion import read_reference
 from sparse_pose_ros.sensing.frame import Needs

@@ -3,9 +3,11 @@
 import math
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 from tqdm import tqdm
 
 from sparse_pose_ros.body.motion import Motion
@@ -15,9 +17,38 @@ from sparse_pose_ros.evaluation.corpus import Corpus
 from sparse_pose_ros.training.checkpoint import Run
 from sparse_pose_ros.training.config import Schedule
 from sparse_pose_ros.training.export import export_model, load_weights
-from sparse_pose_ros.training.muon import Float32Muon
 from sparse_pose_ros.training.recipe import Recipe
 from sparse_pose_ros.training.workers import Workers
+
+
+class Float32Muon(torch.optim.Muon):
+    """Takes the steps of `torch.optim.Muon(adjust_lr_fn="match_rms_adamw")`, and shares its checkpoints."""
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        """One update of every weight that has a gradient."""
+        for group in self.param_groups:
+            rate, kept = group["lr"], group["momentum"]
+            for weight in group["params"]:
+                if weight.grad is not None:
+                    momentum = self.state[weight].setdefault("momentum_buffer", torch.zeros_like(weight))
+                    momentum.lerp_(weight.grad, 1 - kept)
+                    update = _orthogonalised(weight.grad.lerp(momentum, kept), group)
+                    weight.mul_(1 - rate * group["weight_decay"])
+                    weight.add_(update, alpha=-0.2 * rate * max(weight.shape) ** 0.5)
+
+
+def _orthogonalised(matrix: Tensor, settings: dict[str, Any]) -> Tensor:
+    """With its singular values brought near one, by Newton-Schulz iterations."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return _orthogonalised(matrix.T, settings).T
+    a, b, c = settings["ns_coefficients"]
+    matrix = matrix / matrix.norm().clamp(min=settings["eps"])
+    for _ in range(settings["ns_steps"]):
+        gram = matrix @ matrix.T
+        matrix = a * matrix + (b * gram + c * gram @ gram) @ matrix
+    return matrix
+
 
 _ALONE = Workers()
 

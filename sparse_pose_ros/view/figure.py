@@ -4,12 +4,13 @@ import time
 from typing import Any
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.pose import Pose, skeleton_rotations
 from sparse_pose_ros.body.rotations import Array, about_axis, quaternion_from_matrix
-from sparse_pose_ros.body.shapes import COLOURS, body_parts, on_the_skin, relative_size
+from sparse_pose_ros.body.shapes import COLOURS, Part, body_parts, on_the_skin, relative_size
 from sparse_pose_ros.body.skeleton import (
+    ANKLES,
     JOINTS,
     PARENTS,
     bone_offsets,
@@ -28,8 +29,26 @@ from sparse_pose_ros.body.uncertainty_shapes import (
     wrist_regions,
 )
 from sparse_pose_ros.sensing.sites import SITES
-from sparse_pose_ros.view.skin import skin
 from sparse_pose_ros.view.text import rgb
+
+_LATITUDE, _LONGITUDE = np.meshgrid(np.radians(np.arange(-75, 90, 15)), np.radians(np.arange(0, 360, 15)))
+_RINGS = [np.sin(_LATITUDE), np.cos(_LATITUDE) * np.cos(_LONGITUDE), np.cos(_LATITUDE) * np.sin(_LONGITUDE)]
+_BALL = np.vstack([np.stack(_RINGS, axis=-1).reshape(-1, 3), (1, 0, 0), (-1, 0, 0)])
+
+
+def skin(part: Part, thickness: float = 1.0) -> tuple[Array, Array]:
+    """Vertices (V, 3) and outward triangles (F, 3) of a part, with its radii scaled by `thickness`."""
+    # With the balls' poles along the part, their rings join in even strips, which shade smoothly.
+    ball = np.roll(_BALL, np.ptp(part.centres, axis=0).argmax(), axis=1)
+    points = (part.centres[:, None] + thickness * part.radii[:, None, None] * ball).reshape(-1, 3)
+    hull = ConvexHull(points)
+    a, b, c = points[hull.simplices].swapaxes(0, 1)
+    inward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1, keepdims=True) < 0
+    used, triangles = np.unique(
+        np.where(inward, hull.simplices[:, ::-1], hull.simplices), return_inverse=True
+    )
+    return points[used], triangles.reshape(-1, 3)
+
 
 _NO_SHADOW = {"cast_shadow": False, "receive_shadow": False}
 _GHOST = {"opacity": 0.22, **_NO_SHADOW}
@@ -40,8 +59,8 @@ _GAMMA = 2.2  # viser takes a batch's colours as linear, not as sRGB.
 _TOES = [PARENTS.index(ankle) for ankle in ANKLES]
 _TOE_HEIGHT = 0.02
 _MOST_ANKLE_BEND = np.radians(40)
-_RESHAPE = 0.02  # Metres by which a joint must move before the meshes are made again.
-_RESHAPE_PERIOD = 2.0  # Seconds. An estimator that infers the body's shape changes it in every frame.
+_RESHAPE_M = 0.02  # Metres by which a joint must move before the meshes are made again.
+_RESHAPE_PERIOD_S = 2.0  # Seconds. An estimator that infers the body's shape changes it in every frame.
 
 Colour = tuple[float, float, float]
 
@@ -76,8 +95,8 @@ class Figure:
         if not 0.1 < relative_size(joints) < 10:
             self.hide()
             return
-        reshaped = np.abs(joints - self._built_for).max() > _RESHAPE
-        if reshaped and time.monotonic() - self._built_at > _RESHAPE_PERIOD:
+        reshaped = np.abs(joints - self._built_for).max() > _RESHAPE_M
+        if reshaped and time.monotonic() - self._built_at > _RESHAPE_PERIOD_S:
             self._build(joints)
         local = skeleton_rotations(pose)
         on_floor = ankles_on_floor(global_from_local(local), pose.position, self._joints)

@@ -11,13 +11,13 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.scene.state import GUIDE_COLOUR, LEVEL_COLOURS, POSE_LIFETIME_S, STALE_COLOUR, Scene
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.view.figure import Figure
 from sparse_pose_ros.view.robot import Robot
 from sparse_pose_ros.view.stage import WORLD, Stage
 from sparse_pose_ros.view.text import banner, health_table, legend
 
-_SAME_INSTANT = 0.1  # Seconds between a pose and a true pose beyond which they are not compared.
+_SAME_INSTANT_S = 0.1  # Seconds between a pose and a true pose beyond which they are not compared.
 _TRUTHS_KEPT = 300  # Enough to find the instant of a pose that was made with look-ahead.
 _TRUTH_COLOUR = (0.59, 0.43, 0.9)
 _OVER, _IN_PLACE, _HIDDEN = "over the body", "where it is", "hidden"
@@ -26,7 +26,7 @@ _NO_NEWS = {"sensors": Health(Level.WARN, "no news from the calibrator")}
 
 
 class LiveView:
-    """`draw` also passes on the clicks: `call` gets a service's name and, for `engage`, its wish. For one thread."""
+    """`draw` also passes on the clicks: `call` gets a service's name and, for `engage`, its request. For one thread."""
 
     def __init__(
         self,
@@ -137,7 +137,7 @@ class LiveView:
         if self._ghost_mode.value == _HIDDEN or pose is None:
             return None
         truth = min(self._truths, key=lambda truth: abs(truth.time - pose.time))
-        if abs(truth.time - pose.time) > _SAME_INSTANT:
+        if abs(truth.time - pose.time) > _SAME_INSTANT_S:
             return None
         if self._ghost_mode.value == _IN_PLACE:
             return truth

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Poses
+from sparse_pose_ros.body.pose import LONGEST_GAP_S, Poses
 from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.scene.state import following
 from sparse_pose_ros.view.figure import Figure
@@ -50,7 +50,7 @@ class Player:
         pose = self._poses[index]
         assert pose.joints is not None and pose.position is not None
         with self._stage.server.atomic():
-            if self._now - self._times[index] > CONTINUITY_LIMIT:
+            if self._now - self._times[index] > LONGEST_GAP_S:
                 self._figure.hide()
                 self._status.content = banner("The file has no pose here.")
             else:

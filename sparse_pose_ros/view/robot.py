@@ -6,7 +6,7 @@ from typing import Any
 from sparse_pose_ros.body.rotations import quaternion_from_matrix
 from sparse_pose_ros.scene.robot import TABLE_COLOUR, TABLE_SIZE, RobotModel
 from sparse_pose_ros.scene.state import COMMAND_COLOUR, LEVEL_COLOURS
-from sparse_pose_ros.sensing.diagnosis.health import Level
+from sparse_pose_ros.sensing.health import Level
 from sparse_pose_ros.view.text import rgb
 
 _NAME = "/robot"

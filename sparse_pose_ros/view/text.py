@@ -5,7 +5,7 @@ from html import escape
 
 from sparse_pose_ros.body.uncertainty_shapes import COLOUR_ANGLES, COLOURS
 from sparse_pose_ros.scene.state import LEVEL_COLOURS
-from sparse_pose_ros.sensing.diagnosis.health import Health
+from sparse_pose_ros.sensing.health import Health
 
 
 def _block(content: str, style: str = "") -> str:

@@ -8,11 +8,11 @@ from sparse_pose_ros.belief.contacts import TILTED, Contacts
 from sparse_pose_ros.belief.low_pass import QUICK, LowPass
 from sparse_pose_ros.belief.prior import SOURCES, Prior, position_jacobian
 from sparse_pose_ros.belief.whole_body import Belief
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.pose import Pose, skeleton_rotations
 from sparse_pose_ros.body.rotations import inverse
 from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import (
+    ANKLES,
     JOINTS,
     ROS_FROM_SMPL,
     global_from_local,

@@ -13,9 +13,8 @@ from sparse_pose_ros.cli.main import main
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.poses.files import write_poses
 from sparse_pose_ros.robot.demonstrations.formats import FORMATS, write_take
-from sparse_pose_ros.robot.demonstrations.resampling import resample
-from sparse_pose_ros.robot.offline import RobotMotion
-from sparse_pose_ros.robot.urdf.description import read_description
+from sparse_pose_ros.robot.description.urdf import read_description
+from sparse_pose_ros.robot.offline import RobotMotion, resample
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import true_poses
 

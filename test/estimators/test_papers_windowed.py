@@ -27,7 +27,7 @@ from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sources.simulation.motion import with_calibration
 from sparse_pose_ros.sources.simulation.source import simulate, worn_for
-from sparse_pose_ros.training.recipes.papers.spread import sampled_errors
+from sparse_pose_ros.training.recipes.papers.windowed import sampled_errors
 
 
 @pytest.mark.parametrize("name", PLUGINS)

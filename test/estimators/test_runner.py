@@ -15,8 +15,7 @@ from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, PRIOR_COVARIANCE
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import Needs, load_estimator
 from sparse_pose_ros.estimators.rigid import Rigid
-from sparse_pose_ros.estimators.runner import Runner, estimate_poses
-from sparse_pose_ros.estimators.vetting import PluginError
+from sparse_pose_ros.estimators.runner import PluginError, Runner, estimate_poses
 from sparse_pose_ros.sensing.frame import Frame, Frames
 from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup

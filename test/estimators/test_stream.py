@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support.takes import EXAMPLES, degrees_apart, routine
 
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import about_axis, inverse
 from sparse_pose_ros.body.size import BodySize
 from sparse_pose_ros.body.skeleton import (
+    ANKLES,
     DEFAULT_HEIGHT,
     ESTIMATED_JOINTS,
     all_joints,

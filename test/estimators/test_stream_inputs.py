@@ -2,9 +2,17 @@ import numpy as np
 import pytest
 from support.takes import routine
 
-from sparse_pose_ros.estimators.stream.features import MIRROR_SIGNS, MIRRORED_SENSORS, by_site, features
-from sparse_pose_ros.estimators.stream.history import RATE, SENSORS, LiveHistory, whole_history
-from sparse_pose_ros.estimators.stream.smoothing import Smoother
+from sparse_pose_ros.estimators.stream.features import (
+    MIRROR_SIGNS,
+    MIRRORED_SENSORS,
+    RATE,
+    SENSORS,
+    LiveHistory,
+    by_site,
+    features,
+    whole_history,
+)
+from sparse_pose_ros.estimators.stream.network import Smoother
 from sparse_pose_ros.evaluation.corpus import Excerpt
 from sparse_pose_ros.evaluation.wear import Wear, lose_sensor, wear_sensors
 from sparse_pose_ros.sensing.frame import Needs

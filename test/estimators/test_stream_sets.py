@@ -10,8 +10,7 @@ from sparse_pose_ros.body.skeleton import ESTIMATED_JOINTS, EXTRA_JOINTS, all_jo
 from sparse_pose_ros.estimators.runner import estimate_poses
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation.benchmark import takes_of_all_sensors
-from sparse_pose_ros.evaluation.sets.catalogue import SETS, worn_on
-from sparse_pose_ros.evaluation.sets.real import read_arm_work
+from sparse_pose_ros.evaluation.sets import SETS, read_arm_work, worn_on
 from sparse_pose_ros.evaluation.wear import lose_sensor, only_sensors, turn_headings
 from sparse_pose_ros.sensing.recorded import frames_of
 from sparse_pose_ros.sensing.settings import Setup

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from sparse_pose_ros.body.pose import Pose, Poses
-from sparse_pose_ros.estimators.vetting import PluginError, vet
+from sparse_pose_ros.estimators.runner import PluginError, vet
 
 TURNS = Rotation.random(15, random_state=0).as_matrix()
 SPREAD = np.tile(0.01 * np.eye(3), (15, 1, 1))

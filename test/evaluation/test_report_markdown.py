@@ -2,9 +2,7 @@ import pytest
 from support.papers import routine_part, write_motion
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.evaluation.report.__main__ import main
-from sparse_pose_ros.evaluation.report.markdown import update_table
-from sparse_pose_ros.evaluation.report.tables import TABLES
+from sparse_pose_ros.evaluation.report import TABLES, main, update_table
 
 
 def test_rows_are_replaced_in_place_and_the_rest_is_kept(tmp_path):

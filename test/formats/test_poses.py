@@ -17,7 +17,7 @@ from sparse_pose_ros.body.skeleton import (
 )
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
-from sparse_pose_ros.formats.poses.bag_types import Serialiser, message_library, message_types
+from sparse_pose_ros.formats.poses.bag import Serialiser, message_library, message_types
 from sparse_pose_ros.formats.poses.files import check_poses_path, read_poses, write_poses
 from sparse_pose_ros.formats.poses.messages import StateMessages
 

@@ -7,7 +7,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, rest_joints, still_pose
-from sparse_pose_ros.nodes.support.markers import uncertainty_markers
+from sparse_pose_ros.nodes.body_publisher import uncertainty_markers
 
 
 def test_cones_hang_from_the_joints_in_the_pelvis_link_and_the_unsure_one_is_red():

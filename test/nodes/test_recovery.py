@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from support.live import running
 from support.ros import nanoseconds, seconds
 
-from sparse_pose_ros.nodes.support.dds_profile import profile_variable
+from sparse_pose_ros.nodes.support.base import profile_variable
 from sparse_pose_ros.nodes.support.parameters import config_folder
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from support.robots import judge_of, plan_of
 
-from sparse_pose_ros.bench.robot_scores import direction_errors, floor_scores, posed_bones, robot_bones
 from sparse_pose_ros.body.rotations import about_axis, matrix_from_quaternion
+from sparse_pose_ros.evaluation.robot.judge import direction_errors, floor_scores, posed_bones, robot_bones
 from sparse_pose_ros.robot.mapping import UNMAPPED
 from sparse_pose_ros.robot.offline import follow
 from sparse_pose_ros.robot.retargeting.retargeter import Retargeter

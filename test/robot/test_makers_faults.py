@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from support.robots import drive, judge_of, made_up, plan_of, wearer
 
-from sparse_pose_ros.bench.robot_scores import lurches
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.evaluation.robot.judge import lurches
 from sparse_pose_ros.formats.poses.files import read_poses
+from sparse_pose_ros.robot.description.hulls import robot_hulls, split_at
+from sparse_pose_ros.robot.description.locations import open_robot
+from sparse_pose_ros.robot.description.urdf import read_description
 from sparse_pose_ros.robot.mapping import UNMAPPED
 from sparse_pose_ros.robot.retargeting.plan import make_plan
 from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
-from sparse_pose_ros.robot.urdf.description import read_description
-from sparse_pose_ros.robot.urdf.hulls import robot_hulls, split_at
-from sparse_pose_ros.robot.urdf.locations import open_robot
 from sparse_pose_ros.robot.wearer import Wearer
 
 QUICK = replace(UNMAPPED, ramp_time=0.1)

@@ -5,10 +5,10 @@ import pytest
 from support.robots import robot_path
 from support.teleop import Rig
 
+from sparse_pose_ros.robot.description.frames import portable_urdf
 from sparse_pose_ros.robot.mapping import UNMAPPED
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings
 from sparse_pose_ros.robot.simulation.stand_ins import physical_robot
-from sparse_pose_ros.robot.urdf.frames import portable_urdf
 
 
 def engaged(name):

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from support.human_angles import human_state
 from support.robots import drive, judge_of, plan_of, wearer
 
-from sparse_pose_ros.bench.robot_scores import TOOL_LINKS, direction_errors, posed_bones, robot_bones
 from sparse_pose_ros.body.joint_angles import ANGLE_NAMES, angle_names
 from sparse_pose_ros.estimators.runner import sensing_of
+from sparse_pose_ros.evaluation.robot.judge import TOOL_LINKS, direction_errors, posed_bones, robot_bones
 from sparse_pose_ros.robot.limits import Limit, Limits
 from sparse_pose_ros.robot.mapping import UNMAPPED, SingleArm, Workspace
 from sparse_pose_ros.robot.offline import follow

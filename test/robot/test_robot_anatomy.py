@@ -7,14 +7,14 @@ import yaml
 from support.robots import drive, plan_of, robot_path, wearer
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.description.locations import open_robot
+from sparse_pose_ros.robot.description.urdf import read_description
 from sparse_pose_ros.robot.mapping import UNMAPPED, Mapping
 from sparse_pose_ros.robot.retargeting.anatomy import find_anatomy
 from sparse_pose_ros.robot.retargeting.humanoid import limb_points
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
 from sparse_pose_ros.robot.retargeting.plan import make_plan
 from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
-from sparse_pose_ros.robot.urdf.description import read_description
-from sparse_pose_ros.robot.urdf.locations import open_robot
 
 
 def named(plan, limb):

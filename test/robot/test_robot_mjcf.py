@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.urdf.description import read_description
-from sparse_pose_ros.robot.urdf.frames import portable_urdf
-from sparse_pose_ros.robot.urdf.locations import find_mesh, open_robot
+from sparse_pose_ros.robot.description.frames import portable_urdf
+from sparse_pose_ros.robot.description.locations import find_mesh, open_robot
+from sparse_pose_ros.robot.description.urdf import read_description
 
 mujoco, trimesh, yourdfpy = map(pytest.importorskip, ("mujoco", "trimesh", "yourdfpy"))
 

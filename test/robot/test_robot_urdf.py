@@ -8,11 +8,11 @@ from support.robots import plan_of, robot_path
 
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.description.frames import link_transforms, portable_urdf
+from sparse_pose_ros.robot.description.locations import find_mesh, open_robot
+from sparse_pose_ros.robot.description.urdf import read_description
 from sparse_pose_ros.robot.mapping import UNMAPPED, Mapping
 from sparse_pose_ros.robot.offline import Retargeting
-from sparse_pose_ros.robot.urdf.description import read_description
-from sparse_pose_ros.robot.urdf.frames import link_transforms, portable_urdf
-from sparse_pose_ros.robot.urdf.locations import find_mesh, open_robot
 
 pytest.importorskip("mujoco")
 

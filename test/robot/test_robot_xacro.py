@@ -3,10 +3,10 @@
 import pytest
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.description.frames import portable_urdf
+from sparse_pose_ros.robot.description.locations import find_mesh, open_robot, with_srdf
+from sparse_pose_ros.robot.description.urdf import read_description
 from sparse_pose_ros.robot.mapping import read_mapping
-from sparse_pose_ros.robot.urdf.description import read_description
-from sparse_pose_ros.robot.urdf.frames import portable_urdf
-from sparse_pose_ros.robot.urdf.locations import find_mesh, open_robot, with_srdf
 
 pytest.importorskip("xacro")
 

@@ -14,8 +14,7 @@ from sparse_pose_ros.body.joint_angles import (
 )
 from sparse_pose_ros.body.skeleton import ESTIMATED, ESTIMATED_JOINTS, still_pose
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.angles import HUMAN_ANGLES, human_angles, pitch_roll_yaw
-from sparse_pose_ros.robot.wearer import Wearer
+from sparse_pose_ros.robot.wearer import HUMAN_ANGLES, Wearer, human_angles, pitch_roll_yaw
 
 SHOULDERS = [ESTIMATED_JOINTS.index(f"{side}_shoulder") for side in ("left", "right")]
 

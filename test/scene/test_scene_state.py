@@ -13,7 +13,7 @@ from sparse_pose_ros.body.skeleton import JOINTS, global_from_local, joint_posit
 from sparse_pose_ros.scene.robot import RobotModel
 from sparse_pose_ros.scene.rviz import robot_shapes, wearer_shapes
 from sparse_pose_ros.scene.state import SceneState, Teleop
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.sites import SITES
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import true_poses

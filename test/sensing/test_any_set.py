@@ -9,10 +9,9 @@ from support.takes import changed, degrees_apart, demo, remounted, rotation_of, 
 
 from sparse_pose_ros.body.skeleton import ROS_FROM_SMPL
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.sensing.diagnosis.faults import Fault
-from sparse_pose_ros.sensing.diagnosis.health import Level
-from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.frame import ANY_SET, Needs
+from sparse_pose_ros.sensing.health import Fault, Level
+from sparse_pose_ros.sensing.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.recorded import frames_of, prepare
 from sparse_pose_ros.sensing.samples import Recording

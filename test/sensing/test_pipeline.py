@@ -16,8 +16,8 @@ from support.takes import (
 
 from sparse_pose_ros.formats.setup_yaml import read_setup
 from sparse_pose_ros.sensing.calibration.solve import bow_pose
-from sparse_pose_ros.sensing.diagnosis.live_health import overall_health
 from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.live_health import overall_health
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.recorded import frames_of, prepare
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording

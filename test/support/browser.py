@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-PATIENCE = 120.0
+STILL_TIMEOUT_S = 120.0
 _FLAGS = (
     "--disable-background-networking --disable-component-update --disable-quic --disable-sync "
     "--enable-unsafe-swiftshader"
@@ -38,7 +38,7 @@ def open_page(address, width=640, height=560):
         browser = driver.chromium.launch(executable_path=chromium, args=_FLAGS.split())
         try:
             page = browser.new_page(viewport={"width": width, "height": height})
-            page.set_default_timeout(1000 * PATIENCE)
+            page.set_default_timeout(1000 * STILL_TIMEOUT_S)
             page.add_init_script(_FEW_FRAMES)
             urls, errors = [], []
             page.on("request", lambda request: urls.append(request.url))
@@ -60,7 +60,7 @@ def drawn_at(page, ending):
 
 def wait_until(page, condition):
     """The first true value of `condition()`."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + STILL_TIMEOUT_S
     while not (value := condition()):
         assert time.monotonic() < deadline, "the page never got there"
         page.wait_for_timeout(200)

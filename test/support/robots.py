@@ -8,8 +8,8 @@ import pytest
 from support.human_angles import human_state
 
 from sparse_pose_ros.formats.poses.files import read_poses
+from sparse_pose_ros.robot.description.locations import NAMED_ROBOTS, example_robots, open_robot
 from sparse_pose_ros.robot.mapping import UNMAPPED
-from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS, example_robots, open_robot
 from sparse_pose_ros.robot.wearer import Wearer
 
 
@@ -32,7 +32,7 @@ def plan_of(name):
 @cache
 def judge_of(name):
     pytest.importorskip("fcl")
-    from sparse_pose_ros.bench.robot_judge import Judge
+    from sparse_pose_ros.evaluation.robot.judge import Judge
 
     robot, rest = plan_of(name).robot, plan_of(name).goal.rest
     names = [joint.name for joint in robot.coupling.joints]

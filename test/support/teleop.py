@@ -5,8 +5,7 @@ from support.human_angles import human_state
 
 from sparse_pose_ros.robot.limits import read_limits
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, Point
-from sparse_pose_ros.robot.simulation.robot import SimulatedRobot
-from sparse_pose_ros.robot.simulation.servos import Servos
+from sparse_pose_ros.robot.simulation.robot import Servos, SimulatedRobot
 from sparse_pose_ros.robot.teleop.supervisor import Supervisor
 
 EPOCH = 1.8e9

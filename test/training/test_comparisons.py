@@ -2,7 +2,7 @@ import pytest
 from support.papers import routine_part, write_motion
 
 from sparse_pose_ros.estimators.model import open_model
-from sparse_pose_ros.training import comparisons
+from sparse_pose_ros.evaluation import comparisons
 from sparse_pose_ros.training.config import load_config, merged
 
 pytest.importorskip("torch")

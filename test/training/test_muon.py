@@ -3,7 +3,7 @@ import pytest
 
 torch = pytest.importorskip("torch")
 
-from sparse_pose_ros.training.muon import Float32Muon
+from sparse_pose_ros.training.loop import Float32Muon
 
 
 @pytest.mark.parametrize("shape", [(12, 30), (30, 12)])

@@ -16,7 +16,7 @@ pytest.importorskip("onnx")
 
 from sparse_pose_ros.training.export import load_weights  # noqa: E402
 from sparse_pose_ros.training.recipe import build_recipe  # noqa: E402
-from sparse_pose_ros.training.recipes.papers import aagc, aagc_network  # noqa: E402
+from sparse_pose_ros.training.recipes.papers import aagc  # noqa: E402
 
 PAPER_OUTPUTS = {
     "dip": [(135 + 15,)] * 2,
@@ -99,7 +99,7 @@ def test_the_reconstruction_of_the_input_is_trained(name, first):
 
 def test_the_graph_lstm_follows_its_equations():
     torch.manual_seed(0)
-    layer = aagc_network.GraphLstm(4, aagc_network.Shape([4], 0, 0)).requires_grad_(False)
+    layer = aagc.GraphLstm(4, aagc.Shape([4], 0, 0)).requires_grad_(False)
     layer.adjacency.normal_(0, 0.3)
     layer.bias.normal_()
     graph = torch.randn(5, 15, 2, 4)

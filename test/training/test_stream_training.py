@@ -5,12 +5,9 @@ from support.takes import degrees_apart, routine
 
 torch = pytest.importorskip("torch")
 
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.rotations import about_axis, inverse, matrix_from_rotvec
-from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, global_from_local
-from sparse_pose_ros.body.standing import ARMS, PART, STANDING, tilts
-from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
-from sparse_pose_ros.estimators.stream.decoding import Decoder
+from sparse_pose_ros.body.skeleton import ANKLES, JOINTS, MIRRORED, global_from_local
+from sparse_pose_ros.estimators.stream.decoding import BONE_JOINTS, BONES, PER_BONE, TRAVEL, Decoder
 from sparse_pose_ros.estimators.stream.features import (
     MIRROR_SIGNS,
     MIRRORED_SENSORS,
@@ -21,15 +18,19 @@ from sparse_pose_ros.estimators.stream.features import (
     VALID,
 )
 from sparse_pose_ros.evaluation.corpus import Corpus
+from sparse_pose_ros.generated.standing import ARMS, PART, STANDING, tilts
 from sparse_pose_ros.training.config import load_config
-from sparse_pose_ros.training.recipes.stream.bones import orthonormal, spread_factors
+from sparse_pose_ros.training.recipes.stream import generated
 from sparse_pose_ros.training.recipes.stream.examples import Material
-from sparse_pose_ros.training.recipes.stream.generated import arms, body
-from sparse_pose_ros.training.recipes.stream.layers import Recurrent
-from sparse_pose_ros.training.recipes.stream.loss import degrees_off, estimated_bones
+from sparse_pose_ros.training.recipes.stream.loss import (
+    degrees_off,
+    estimated_bones,
+    orthonormal,
+    spread_factors,
+)
 from sparse_pose_ros.training.recipes.stream.miscalibration import sloppy_pose, spoil
-from sparse_pose_ros.training.recipes.stream.sets import draw_set
-from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_take
+from sparse_pose_ros.training.recipes.stream.network import Recurrent
+from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_set, draw_take
 
 TIME = np.arange(600) / 60
 
@@ -80,7 +81,7 @@ def test_the_plugin_decodes_the_limbs_that_training_means(seed):
 
 def test_made_up_arms_cover_their_range_with_elbows_that_bend_one_way_and_collars_that_rise():
     rng = np.random.default_rng(0)
-    takes = [arms.with_reaches(body.standing(TIME, rng), TIME, rng) for _ in range(25)]
+    takes = [generated.with_reaches(generated.standing(TIME, rng), TIME, rng) for _ in range(25)]
     bones = np.concatenate([take.world_from_bone[::5] for take in takes])
     collar, upper_arm, forearm = (
         inverse(bones[:, JOINTS.index("spine3")]) @ bones[:, JOINTS.index(f"left_{joint}")]
@@ -96,7 +97,7 @@ def test_made_up_arms_cover_their_range_with_elbows_that_bend_one_way_and_collar
 
 def test_a_made_up_squat_keeps_the_feet_in_place():
     rng = np.random.default_rng(1)
-    positions = body.with_squats(body.standing(TIME, rng), TIME, rng).positions()
+    positions = generated.with_squats(generated.standing(TIME, rng), TIME, rng).positions()
     assert np.ptp(positions[:, 0, 2]) > 0.1 and np.ptp(positions[:, ANKLES].mean(axis=1), axis=0).max() < 1e-3
 
 

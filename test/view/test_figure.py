@@ -4,16 +4,21 @@ import numpy as np
 import pytest
 from support.smpl import write_smpl_model
 
-from sparse_pose_ros.body.ground import ANKLES
 from sparse_pose_ros.body.pose import with_extra_joints
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
 from sparse_pose_ros.body.shapes import body_parts
-from sparse_pose_ros.body.skeleton import JOINTS, all_joints, global_from_local, joint_positions, rest_joints
+from sparse_pose_ros.body.skeleton import (
+    ANKLES,
+    JOINTS,
+    all_joints,
+    global_from_local,
+    joint_positions,
+    rest_joints,
+)
 from sparse_pose_ros.body.smpl_mesh import SmplMesh
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import true_poses
-from sparse_pose_ros.view.figure import Figure, ankles_on_floor
-from sparse_pose_ros.view.skin import skin
+from sparse_pose_ros.view.figure import Figure, ankles_on_floor, skin
 from sparse_pose_ros.view.stage import Stage
 
 

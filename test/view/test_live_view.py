@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sparse_pose_ros.scene.state import SceneState
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sources.simulation.routine import demo_routine
 from sparse_pose_ros.sources.simulation.source import true_poses
 from sparse_pose_ros.view.live import LiveView

@@ -5,7 +5,7 @@ import pytest
 from support.robots import robot_path
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.urdf.frames import TABLE_HEIGHT
+from sparse_pose_ros.robot.description.frames import TABLE_HEIGHT
 from sparse_pose_ros.scene.robot import RobotModel
 from sparse_pose_ros.view.robot import Robot
 from sparse_pose_ros.view.stage import Stage

@@ -3,8 +3,7 @@
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.estimators.model import Model, open_model
 from sparse_pose_ros.estimators.papers.decoding import covariance_from_entries, nearest_rotation
-from sparse_pose_ros.estimators.papers.features import root_relative
-from sparse_pose_ros.estimators.papers.smoothing import AccelerationFilter
+from sparse_pose_ros.estimators.papers.features import AccelerationFilter, root_relative
 from sparse_pose_ros.estimators.papers.windowed import Estimate, Windowed
 from sparse_pose_ros.sensing.frame import Frame, Frames
 

@@ -3,12 +3,16 @@
 What a lost sensor or an unseen keypoint would have given is zero.
 """
 
+import math
+from typing import Annotated
+
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis
 from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.sensing.frame import Frame, Frames
 from sparse_pose_ros.sensing.samples import GRAVITY
+from sparse_pose_ros.validation import between, checked
 
 _SIDES = ("left", "right")
 THIRTEEN_SENSORS = (
@@ -29,8 +33,8 @@ KEYPOINT_FEATURES = 4 * len(DETECTED_JOINTS)
 
 _TRUNK = np.array([float(name.endswith(("hip", "shoulder"))) for name in DETECTED_JOINTS])
 _LEFTWARD = _TRUNK * [1 if name.startswith("left") else -1 for name in DETECTED_JOINTS]
-_LARGEST_ACCELERATION = 60.0  # m/s²
-_LARGEST_RATE = 20.0  # rad/s
+_LARGEST_ACCELERATION_M_PER_S2 = 60.0
+_LARGEST_RATE_RAD_PER_S = 20.0
 RATE_UNIT = 3.0  # rad/s
 _LONGEST_REACH = 2.0  # m
 _LENGTH_UNIT = 0.3  # m
@@ -92,13 +96,36 @@ def face_forward(windows: Array) -> tuple[Array, Array]:
 
 
 def _limit(acceleration: Array) -> Array:
-    return np.clip(acceleration, -_LARGEST_ACCELERATION, _LARGEST_ACCELERATION)
+    return np.clip(acceleration, -_LARGEST_ACCELERATION_M_PER_S2, _LARGEST_ACCELERATION_M_PER_S2)
 
 
 def _rate(frames: Frame | Frames) -> Array:
-    return np.clip(frames.angular_velocity, -_LARGEST_RATE, _LARGEST_RATE) / RATE_UNIT
+    return np.clip(frames.angular_velocity, -_LARGEST_RATE_RAD_PER_S, _LARGEST_RATE_RAD_PER_S) / RATE_UNIT
 
 
 def _joined(parts: list[Array], present: Array) -> Array:
     values = np.concatenate(parts, axis=-1) * present[..., None]
     return values.reshape(*values.shape[:-2], -1).astype(np.float32)
+
+
+class AccelerationFilter:
+    """Two first-order low-pass filters in a row, each with a time constant of `seconds`; zero turns them off."""
+
+    def __init__(self, seconds: float, rate: float) -> None:
+        seconds = checked(seconds, Annotated[float, between(0, 1)], "The option 'smoothing'")
+        self._memory = math.exp(-1 / (seconds * rate)) if seconds else 0.0
+        self.reset()
+
+    def reset(self) -> None:
+        """Start from rest."""
+        self._first = self._second = np.zeros(3)
+
+    def apply(self, features: Array) -> Array:
+        """The next frames of `root_relative` features (T, F), with their accelerations filtered."""
+        sensors = features.reshape(len(features), -1, 12).copy()
+        for acceleration in sensors[..., 9:]:
+            self._first = acceleration + self._memory * (self._first - acceleration)
+            self._second = self._first + self._memory * (self._second - self._first)
+            acceleration[:] = self._second
+        sensors *= sensors[..., :9].any(axis=-1, keepdims=True)  # A lost sensor's features stay zero.
+        return sensors.reshape(features.shape)

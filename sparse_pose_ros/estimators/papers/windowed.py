@@ -12,7 +12,7 @@ from sparse_pose_ros.body.pose import Pose, Poses
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.estimators.interface import Estimator
 from sparse_pose_ros.estimators.model import Model, open_model
-from sparse_pose_ros.estimators.papers.uncertainty import Spread, absences, lost_inputs
+from sparse_pose_ros.estimators.papers.decoding import Spread, absences, lost_inputs
 from sparse_pose_ros.sensing.frame import Frame, Frames
 from sparse_pose_ros.validation import between, checked
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.pose import Poses, set_skeleton_rotations, skeleton_rotations
 from sparse_pose_ros.body.rotations import inverse, matrix_from_rotvec, rotvec_from_matrix
 from sparse_pose_ros.body.skeleton import (
@@ -12,6 +11,7 @@ from sparse_pose_ros.body.skeleton import (
     global_from_local,
     joint_positions,
     local_from_global,
+    pelvis_height,
     rest_joints,
 )
 from sparse_pose_ros.sensing.frame import Frames

@@ -1,4 +1,10 @@
-"""From the network's outputs, for the body and for its mirror image, to the whole body's joints."""
+"""From the network's outputs, for the body and for its mirror image, to the joints and their covariances.
+
+What the network's outputs mean: the orientation of each bone of the trunk and the left limbs, and its spread.
+
+A bone with a sensor is a small correction to that sensor. Any other is the sum of a part in the root's axes and a
+part in the nearest sensor's, so the network need not multiply rotations to hang an upper arm on a forearm.
+"""
 
 from typing import NamedTuple
 
@@ -13,9 +19,87 @@ from sparse_pose_ros.body.skeleton import (
     joint_positions,
     rest_joints,
 )
-from sparse_pose_ros.estimators.stream import bones
-from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS, BONES, PER_BONE, TRAVEL
-from sparse_pose_ros.estimators.stream.features import MIRRORED_SENSORS
+from sparse_pose_ros.estimators.stream.features import MIRRORED_SENSORS, SENSORS
+from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES
+
+# Each bone, by the joint that turns it, with the sensors that tell most about it, the best first.
+UPPER_BONES = {
+    "spine1": ["pelvis"],
+    "spine2": ["sternum"],
+    "spine3": ["sternum", "left_shoulder"],
+    "neck": ["head", "sternum"],
+    "head": ["head", "sternum"],
+    "left_collar": ["left_shoulder", "sternum"],
+    "left_shoulder": ["left_upper_arm", "left_forearm", "left_hand", "sternum"],
+    "left_elbow": ["left_forearm", "left_hand", "left_upper_arm", "sternum"],
+    "left_wrist": ["left_hand", "left_forearm", "left_upper_arm", "sternum"],
+}
+LOWER_BONES = {
+    "pelvis": ["pelvis"],
+    "left_hip": ["left_thigh", "left_shank", "left_foot"],
+    "left_knee": ["left_shank", "left_foot", "left_thigh"],
+    "left_ankle": ["left_foot", "left_shank", "left_thigh"],
+}
+BONES = (*UPPER_BONES, *LOWER_BONES)
+BONE_JOINTS = [JOINTS.index(bone) for bone in BONES]
+
+PER_BONE = 24
+"""Six numbers each: the part in the root's axes, the part in the nearest sensor's, the correction, the spread.
+
+The first three are a bone's x and y axis. The spread is the Cholesky factor diag(σ) · U of its joint's covariance:
+three logarithms for σ, then the entries (1, 0), (2, 0) and (2, 1) below U's diagonal of ones."""
+TRAVEL = 5
+"""The last outputs: the left foot's contact logit, the velocity in the root's axes, the clearance above the floor."""
+
+CORRECTION = 0.15
+"""Scales the correction, so that the network's outputs for it are about as large as its others."""
+LEAST_SIGMA, SIGMA_UNIT, MOST_LOG_SIGMA = 0.01, 0.15, 3.0
+"""σ = least + unit · exp(output), in radians."""
+
+OWN_SENSOR = np.array([[site.joint == joint for joint in BONE_JOINTS] for site in SITES.values()], np.float32)
+"""(17, bones) one where the sensor sits on the bone."""
+
+
+def _preference(best_first: list[str]) -> list[int]:
+    order = [*best_first, "pelvis", "sternum"]
+    return [len(order) - order.index(sensor) if sensor in order else 0 for sensor in SENSORS]
+
+
+PREFERENCE = np.array([_preference(each) for each in (UPPER_BONES | LOWER_BONES).values()], np.float32)
+"""(bones, 17) a bone's nearest sensor is the valid one with the largest entry."""
+
+
+DOUBTED_COVARIANCE = np.radians(25) ** 2 * np.eye(3)
+"""Added to every joint's while the wearer's movement contradicts the calibration."""
+LOST_COVARIANCE = np.radians(25) ** 2 * np.eye(3)
+"""Added at the joints of a limb's or the head's sensor that is worn but lost. The network guesses a bone without
+a sensor from how people mostly move, and a robot must not take that guess for the limb that it was following."""
+
+_AT_JOINT = np.array(
+    [[SITES[sensor].joint in pair for pair in enumerate(PARENTS)] for sensor in SENSORS], dtype=int
+)
+
+_OFF_TRUNK = ~np.isin(SENSORS, ROOT_SENSORS)
+
+
+def sensors_at_joints(valid: Array) -> Array:
+    """(..., 24) how many of each joint's two bones have a sensor that is `valid` (..., 17): 0, 1 or 2."""
+    return valid @ _AT_JOINT
+
+
+def added_where_lost(lost: Array) -> Array:
+    """(24, 3, 3) LOST_COVARIANCE at the joints of the sensors that are `lost` (17,), and zero elsewhere."""
+    return ((sensors_at_joints(lost & _OFF_TRUNK) > 0)[:, None, None] * LOST_COVARIANCE).astype(np.float32)
+
+
+def factors_for(valid: Array, scale: Array | None) -> Array:
+    """(24, 3, 3) factors for the joints' covariances, with the sensors that are `valid` (17,).
+
+    `scale` (3, 24) was fitted on `val`, for each joint with no, one and two sensors at it.
+    """
+    factors = np.broadcast_to(1.0 if scale is None else scale, (3, len(JOINTS)))
+    chosen = factors[sensors_at_joints(valid), np.arange(len(JOINTS))]
+    return np.tile(chosen[:, None, None], (1, 3, 3)).astype(np.float32)
 
 
 class Body(NamedTuple):
@@ -37,11 +121,11 @@ class Decoder:
     def __init__(self, valid: Array, root: int) -> None:
         """`valid` (17,) says which sensors there are, and `root` which of them is the root."""
         both = np.array([valid, valid[MIRRORED_SENSORS]])
-        nearest = (both[:, None] * bones.PREFERENCE).argmax(axis=2)
+        nearest = (both[:, None] * PREFERENCE).argmax(axis=2)
         self._nearest = np.concatenate([nearest[0], np.take(MIRRORED_SENSORS, nearest[1])])
 
-        measured = (both @ bones.OWN_SENSOR)[..., None] > 0
-        correction = bones.CORRECTION * (1 - bones.OWN_SENSOR[root, :, None])
+        measured = (both @ OWN_SENSOR)[..., None] > 0
+        correction = CORRECTION * (1 - OWN_SENSOR[root, :, None])
         places = np.arange(2 * (len(BONES) * PER_BONE + TRAVEL)).reshape(2, -1)[:, :-TRAVEL]
         in_root, in_sensor, corrections, spread = np.split(places.reshape(2, len(BONES), PER_BONE), 4, axis=2)
         self._places = np.array([in_root, np.where(measured, corrections, in_sensor), spread]).reshape(
@@ -65,8 +149,8 @@ class Decoder:
 
 def _covariance(spread: Array) -> Array:
     """(24, 3, 3) from (24, 6), as `PER_BONE` describes it."""
-    logarithms = np.minimum(spread[:, :3], bones.MOST_LOG_SIGMA)
-    sigma = bones.LEAST_SIGMA + bones.SIGMA_UNIT * np.exp(logarithms)
+    logarithms = np.minimum(spread[:, :3], MOST_LOG_SIGMA)
+    sigma = LEAST_SIGMA + SIGMA_UNIT * np.exp(logarithms)
     transposed_factor = (_IDENTITIES + spread.dot(_ABOVE_DIAGONAL).reshape(-1, 3, 3)) * sigma[:, None]
     return inverse(transposed_factor).copy() @ transposed_factor
 

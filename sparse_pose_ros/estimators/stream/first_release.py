@@ -5,10 +5,10 @@ import numpy as np
 from sparse_pose_ros.body.pose import Pose
 from sparse_pose_ros.body.rotations import Array, inverse, rotate
 from sparse_pose_ros.estimators.model import Model
-from sparse_pose_ros.estimators.stream.covariance import DOUBTED_COVARIANCE
+from sparse_pose_ros.estimators.stream.decoding import DOUBTED_COVARIANCE
+from sparse_pose_ros.estimators.stream.features import RATE
 from sparse_pose_ros.estimators.stream.heading import HeadingCorrector
-from sparse_pose_ros.estimators.stream.history import RATE
-from sparse_pose_ros.estimators.stream.memory import Memory, RestWatch
+from sparse_pose_ros.estimators.stream.network import Memory, RestWatch
 from sparse_pose_ros.estimators.stream.odometry import Odometry
 from sparse_pose_ros.sensing.frame import Frame, Needs
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS

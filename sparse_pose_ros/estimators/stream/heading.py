@@ -9,6 +9,11 @@ by the acceleration of the joints that they share, and the limb drifts by their 
 
 One Kalman filter follows each sensor's offset and its rate, trusting each moment by how large the shared acceleration
 is and how well the two sensors agree on it. Horizontal vectors are complex numbers here.
+
+Two neighbouring bones of a limb share a joint, whose acceleration both their sensors give.
+
+Each gives it as a + d²/dt² (R · r), where r is the way from the sensor to the joint. If their headings differ, the
+two results are turned against each other. Horizontal vectors are complex numbers here.
 """
 
 from collections import deque
@@ -17,9 +22,52 @@ from itertools import compress
 
 import numpy as np
 
-from sparse_pose_ros.body.rotations import Array, about_axis
-from sparse_pose_ros.estimators.stream.history import RATE
-from sparse_pose_ros.estimators.stream.neighbours import Neighbours
+from sparse_pose_ros.body.rotations import Array, about_axis, rotate
+from sparse_pose_ros.body.skeleton import PARENTS, bone_offsets, rest_joints
+from sparse_pose_ros.estimators.stream.features import RATE
+from sparse_pose_ros.sensing.sites import SITES
+from sparse_pose_ros.sensing.synthesis import usual_offsets
+
+_UPPER_BONES = ("upper_arm", "forearm", "thigh", "shank")
+_DOWNWARD = {
+    "left_upper_arm": (1, 0, 0),
+    "right_upper_arm": (-1, 0, 0),
+    "left_thigh": (0, -1, 0),
+    "right_thigh": (0, -1, 0),
+}
+_HANGING = np.cos(np.radians(25))
+_AS_COMPLEX = np.array([1, 1j, 0])
+
+
+class Neighbours:
+    """For S sensors."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        joints = [SITES[name].joint for name in names]
+        upper = {SITES[name].joint: index for index, name in enumerate(names) if name.endswith(_UPPER_BONES)}
+        self.above = np.array([upper.get(PARENTS[joint], -1) for joint in joints])
+        """(S,) for each sensor, that on the next bone up its limb, or -1."""
+        self._downward = np.array([_DOWNWARD.get(name, (0, 0, 0)) for name in names])
+        offsets = usual_offsets(names)
+        self._levers = np.array([-offsets, bone_offsets(rest_joints())[joints] - offsets[self.above]])
+        self._sensors = np.array([range(len(names)), self.above])
+        self._last = np.zeros((2, len(names)), dtype=complex)
+
+    def shared_acceleration(self, world_from_bone: Array, acceleration: Array) -> Array:
+        """(2, S) m/s² of each sensor's joint, by that sensor and by the one above, from the next T frames.
+
+        It is the change in the weighted mean since the frames before, which leaves out noise and a steady bias.
+        """
+        levers = rotate(world_from_bone[:, self._sensors], self._levers)
+        at_joint = acceleration[1:-1, self._sensors] + np.diff(levers, 2, axis=0) * RATE**2
+        mean = np.average(at_joint @ _AS_COMPLEX, axis=0, weights=np.hanning(len(levers))[1:-1])
+        change, self._last = mean - self._last, mean
+        return change
+
+    def hang(self, world_from_bone: Array) -> Array:
+        """(S,) whether each sensor is on an upper arm or a thigh that points down."""
+        return (world_from_bone[:, 2] * self._downward).sum(axis=1) < -_HANGING
+
 
 _EVERY = 15  # Frames between updates of the filter.
 _STEP = _EVERY / RATE
@@ -31,7 +79,6 @@ _INFLATION = 3.0  # Successive measurements are not independent.
 _PRIOR = np.radians([0.5, 6.0 / 60, 8.0]) ** 2
 """Of the offset, its rate, and the steady amount by which a neighbour misreads it, as a crooked mounting does."""
 _WANDER = np.radians([0.03, 0.05 / 60, 0.2]) ** 2 * _STEP
-_AS_COMPLEX = np.array([1, 1j, 0])
 _TRAVELLING, _ON_THE_SPOT_S = 0.12, 10.0
 """A wearer is on the spot when the pelvis's filtered acceleration has stayed under this many m/s² for so long.
 Swaying would only mislead: its errors are the same with every repetition."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import ANKLES, pelvis_height
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.estimators.stream.history import RATE
+from sparse_pose_ros.body.skeleton import ANKLES, pelvis_height
+from sparse_pose_ros.estimators.stream.features import RATE
 
 _PLANTED = 0.8
 """Contact probability above which a foot begins to count as fixed to the floor."""

@@ -1,6 +1,7 @@
 """From one sensor's rows, in the order of the file, to a Track; and the limits on what a recording holds."""
 
 import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,91 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array, inverse, matrix_from_quaternion, rotate
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.cells import forgive_few
+from sparse_pose_ros.formats.common.text import problem
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
+
+
+class Columns:
+    """Groups of columns that grow in place, so that reading needs no second copy of the data."""
+
+    def __init__(self, groups: Mapping[str, Sequence[str]]) -> None:
+        self.groups = groups
+        self.names = [name for names in groups.values() for name in names]
+        self._widths = {key: len(names) for key, names in groups.items()}
+        self._bytes = {key: bytearray() for key in (*groups, "line")}
+
+    def extend(self, lines: Array, values: Array) -> None:
+        """Add rows (N, len(names)) with their line numbers."""
+        self._bytes["line"] += lines.astype(float).tobytes()
+        start = 0
+        for key, width in self._widths.items():
+            self._bytes[key] += values[:, start : start + width].tobytes()
+            start += width
+
+    def take(self) -> dict[str, Array]:
+        """Hand over the arrays: (N,) for a single column, else (N, width). Empty groups are left out."""
+        arrays = {}
+        while self._bytes:
+            key, data = self._bytes.popitem()
+            width = self._widths.get(key, 1)
+            values = np.frombuffer(data).reshape((-1,) if width == 1 else (-1, width))
+            if width == 1 or not np.isnan(values).all():
+                arrays[key] = values
+        return arrays
+
+
+_TOGETHER_S = 0.25
+"""Seconds within which one button press starts, or stops, all sensors."""
+_STRAGGLING_S = 2.0
+"""Seconds by which a sensor on the same clock may both start and stop later than another."""
+_log = logging.getLogger(__name__)
+
+
+def unwrapped(path: Path, name: str, counts: Array, lines: Array, period: float) -> Array:
+    """A counter that wraps at `period`, made to run on. Neighbouring rows differ by under half of it."""
+    known = ~np.isnan(counts)
+    if (odd := known & ~(np.isfinite(counts) & (counts == np.round(counts)))).any():
+        cause = (
+            f"{name} is {counts[odd][0]:g}, not a whole number. Save the file without thousands separators."
+        )
+        raise problem(path, int(lines[odd][0]), cause)
+    if np.ptp(counts[known]) < period:
+        counts[known] = np.unwrap(counts[known], period=period)
+    return counts
+
+
+def undo_wraps_between(tracks: dict[str, Track], period: float) -> None:
+    """Shift by whole periods, in seconds, the tracks whose counters wrapped before their first sample."""
+    first = next(iter(tracks.values())).time[0]
+    for track in tracks.values():
+        track.time = track.time - np.round((track.time[0] - first) / period) * period
+
+
+def on_one_clock(path: Path, tracks: dict[str, Track], advice: str) -> None:
+    """Leave tracks that share a clock, align those that only started and stopped together, refuse others."""
+    (first, reference), *others = tracks.items()
+    for sensor, track in others:
+        start, end = track.time[[0, -1]] - reference.time[[0, -1]]
+        if abs(start - end) <= _TOGETHER_S < min(abs(start), abs(end)):
+            _log.warning(
+                "%s: the clock of %s is %.2f s from that of %s. As both ran equally long, they were aligned "
+                "by their first samples, which may be off by a few. %s",
+                *(path, sensor, start, first, advice),
+            )
+            track.time = track.time - start
+        elif start * end > 0 and min(abs(start), abs(end)) > _STRAGGLING_S:
+            raise InputError(
+                f"{path}: {sensor} and {first} have unrelated clocks, or are from different recordings: "
+                f"{sensor} starts {start:+.1f} s and ends {end:+.1f} s from {first}. {advice}"
+            )
+
+
+def from_zero(tracks: dict[str, Track]) -> None:
+    """Shift the tracks so that the earliest sample is at time zero."""
+    zero = min(track.time[0] for track in tracks.values())
+    for track in tracks.values():
+        track.time = track.time - zero
+
 
 SIGNALS = ("orientation", "acceleration", "angular_velocity", "magnetic_field")
 MAX_HOURS = 48
@@ -23,7 +108,6 @@ Rows = dict[str, Array]
 
 _STRETCH = 25
 """Rows in rising time that are taken for a stretch of recording rather than for chance."""
-_log = logging.getLogger(__name__)
 
 
 class _Places(NamedTuple):

@@ -14,8 +14,8 @@ import yaml
 from sparse_pose_ros.errors import InputError, unknown_name
 from sparse_pose_ros.formats.setup_yaml import own_setup, read_setup
 from sparse_pose_ros.nodes.support.parameters import PACKAGE, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.robot.description.locations import NAMED_ROBOTS, require_robot_packages
 from sparse_pose_ros.robot.mapping import SIMULATED_ROBOT, Mapping, read_mapping
-from sparse_pose_ros.robot.urdf.locations import NAMED_ROBOTS, require_robot_packages
 from sparse_pose_ros.sensing.settings import Setup
 
 WITHOUT_SOURCE = "--without-source"

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import os
 import signal
 import sys
 import time
@@ -9,8 +10,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import rclpy
+from ament_index_python.packages import get_package_share_path
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
@@ -23,10 +26,28 @@ from rclpy.signals import SignalHandlerOptions
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.setup_yaml import setup_for
-from sparse_pose_ros.nodes.support.dds_profile import choose_dds_profile
-from sparse_pose_ros.nodes.support.parameters import BAD_INPUT, Spec, defaults_from, specs
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.nodes.support.parameters import BAD_INPUT, Spec, config_folder, defaults_from, specs
+from sparse_pose_ros.sensing.health import Health, Level
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup
+
+_OLD, _NEW = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
+_LOCAL_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
+_KILTED_RCLPY = 9
+
+
+def profile_variable() -> str:
+    """The environment variable that names a profile. Jazzy reads only the old one, and Kilted warns of it."""
+    version = ElementTree.parse(get_package_share_path("rclpy") / "package.xml").findtext("version", "0")
+    return _NEW if int(version.split(".")[0]) >= _KILTED_RCLPY else _OLD
+
+
+def choose_dds_profile() -> None:
+    """Use ours, unless the user names a profile or has one in the working folder."""
+    if not (
+        os.environ.get(_OLD) or os.environ.get(_NEW) or any(Path(name).exists() for name in _LOCAL_FILES)
+    ):
+        os.environ[profile_variable()] = str(config_folder() / "fastdds.xml")
+
 
 QUEUE = 30
 """Messages that may wait on a topic: half a second's."""
@@ -38,7 +59,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_SUBSCRIPTION_EVENTS = SubscriptionEventCallbacks(use_default_callbacks=False)
 """rclpy would watch a subscription for a wrong QoS or type, which slows every wake-up of its node."""
 _NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)
-REPORT_PERIOD = 0.25
+REPORT_PERIOD_S = 0.25
 _LOG_PERIOD = 2.0
 _CLOCK_DRIFT = 1e-4
 """Seconds per second by which two computers' clocks may part."""
@@ -56,7 +77,9 @@ class BaseNode(Node):
         self.reports = 0
         """How many it has made."""
         self._logged: dict[str, tuple[Health, float]] = {}
-        self.create_timer(REPORT_PERIOD, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(
+            REPORT_PERIOD_S, self._publish_report, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Publisher:
         """Without rclpy's watch for a subscriber of the wrong QoS or type, which that subscriber reports too:

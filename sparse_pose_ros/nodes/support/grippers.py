@@ -55,7 +55,7 @@ class GripperLink:
         return [f"the gripper {self._name} {problem}"] if problem else []
 
     def step(self, may_move: bool, now: float) -> None:
-        """Send the latest wish, if it is a new one. `now` is on a steady clock, in seconds."""
+        """Send the latest command, if it is a new one. `now` is on a steady clock, in seconds."""
         change = abs(self._wanted - self._sent)
         if not may_move or math.isnan(change):
             self._sent = self._wanted

@@ -15,7 +15,7 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Pose
+from sparse_pose_ros.body.pose import LONGEST_GAP_S, Pose
 from sparse_pose_ros.body.robot_state import root_rotation
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.skeleton import EXTRA_JOINTS, JOINTS, are_extra_joints
@@ -25,7 +25,7 @@ from sparse_pose_ros.nodes.support.base import NEWEST, NO_SUBSCRIPTION_EVENTS, R
 from sparse_pose_ros.nodes.support.messages import doubles, seconds_of
 from sparse_pose_ros.nodes.support.polling import PolledGroup, take_all
 
-_PATIENCE = 6  # Plain messages in a row after which the extended topic is taken to have stopped.
+_MOST_PLAIN_IN_A_ROW = 6  # Plain messages in a row after which the extended topic is taken to have stopped.
 
 
 def _new(kind: str) -> Any:
@@ -86,7 +86,7 @@ class PoseSubscription:
         self.refusal = (-math.inf, "")
         """When a message was last refused, on the clock of `time.monotonic()`, and why."""
         self._node, self._take = node, take
-        self._plain_in_a_row = _PATIENCE
+        self._plain_in_a_row = _MOST_PLAIN_IN_A_ROW
         self._arrivals = {kind: Arrivals(node) for kind in (BodyPose, ExtendedBodyPose)}
         self._subscriptions = [
             node.create_subscription(
@@ -112,7 +112,7 @@ class PoseSubscription:
 
     def _on_plain(self, message: BodyPose, info: Mapping[str, Any]) -> None:
         self._plain_in_a_row += 1
-        if self._plain_in_a_row > _PATIENCE:
+        if self._plain_in_a_row > _MOST_PLAIN_IN_A_ROW:
             self._deliver(message, message, info)
 
     def _deliver(
@@ -140,7 +140,7 @@ class PositionCovariances:
     def at(self, stamp: float) -> Array | None:
         """(24, 3, 3) for the pose with this stamp, in seconds."""
         self._latest = latest = (take_all(self.subscription) or [self._latest])[-1]
-        if latest is None or abs(seconds_of(latest.header.stamp) - stamp) > CONTINUITY_LIMIT:
+        if latest is None or abs(seconds_of(latest.header.stamp) - stamp) > LONGEST_GAP_S:
             return None
         return latest.covariance.reshape(-1, 3, 3) if np.abs(latest.covariance).max() < 1e3 else None
 

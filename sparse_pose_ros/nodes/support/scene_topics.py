@@ -20,7 +20,7 @@ from sparse_pose_ros.nodes.support.polling import RECENT, PolledGroup, newest_jo
 from sparse_pose_ros.nodes.support.pose_topics import PoseSubscription, PositionCovariances, Received
 from sparse_pose_ros.scene.robot import RobotModel
 from sparse_pose_ros.scene.state import Scene, SceneState, Teleop
-from sparse_pose_ros.sensing.diagnosis.health import Health, Level
+from sparse_pose_ros.sensing.health import Health, Level
 
 
 class SceneTopics:

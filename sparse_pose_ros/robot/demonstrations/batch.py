@@ -19,9 +19,9 @@ from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.poses.files import read_poses
 from sparse_pose_ros.robot.demonstrations.formats import Format, write_take
 from sparse_pose_ros.robot.demonstrations.video import write_video
+from sparse_pose_ros.robot.description.urdf import Description
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.offline import Retargeting
-from sparse_pose_ros.robot.urdf.description import Description
 
 _REPORT = ".report.txt"
 

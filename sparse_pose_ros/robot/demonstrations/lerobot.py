@@ -11,8 +11,8 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.common.npz import read_npz
-from sparse_pose_ros.robot.urdf.description import Description
-from sparse_pose_ros.robot.urdf.model import Coupling
+from sparse_pose_ros.robot.description.model import Coupling
+from sparse_pose_ros.robot.description.urdf import Description
 
 TAKES = "takes"
 """The data set's folder for the plain .npz files that it is made from. LeRobot does not look there."""

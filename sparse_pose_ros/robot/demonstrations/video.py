@@ -15,11 +15,10 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.poses.files import check_poses_path
-from sparse_pose_ros.robot.demonstrations.resampling import resample
 from sparse_pose_ros.robot.demonstrations.whole_body_formats import in_tree_order
-from sparse_pose_ros.robot.offline import RobotMotion
-from sparse_pose_ros.robot.urdf.hulls import robot_hulls
-from sparse_pose_ros.robot.urdf.model import compile_model, model_xml
+from sparse_pose_ros.robot.description.hulls import robot_hulls
+from sparse_pose_ros.robot.description.model import compile_model, model_xml
+from sparse_pose_ros.robot.offline import RobotMotion, resample
 
 _RATE, _WIDTH, _HEIGHT = 30, 640, 480
 

@@ -18,8 +18,8 @@ from sparse_pose_ros.body.rotations import (
 from sparse_pose_ros.errors import InputError, require
 from sparse_pose_ros.formats.common.atomic import atomic_path
 from sparse_pose_ros.formats.common.npz import write_npz
+from sparse_pose_ros.robot.description.model import Coupling, compile_model, model_xml
 from sparse_pose_ros.robot.offline import RobotMotion
-from sparse_pose_ros.robot.urdf.model import Coupling, compile_model, model_xml
 
 
 def in_tree_order(motion: RobotMotion) -> tuple[list[str], Array]:

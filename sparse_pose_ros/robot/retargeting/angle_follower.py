@@ -3,11 +3,10 @@
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
-from sparse_pose_ros.robot.angles import HUMAN_ANGLES, human_angles, limb_of
 from sparse_pose_ros.robot.limits import Step
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.retargeting.follower import Follower, Part, closing_share, ramp
-from sparse_pose_ros.robot.wearer import Wearer
+from sparse_pose_ros.robot.wearer import HUMAN_ANGLES, Wearer, human_angles, limb_of
 
 
 class AngleFollower(Follower):

@@ -9,11 +9,11 @@ from sparse_pose_ros.robot.limits import stoppable
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
 from sparse_pose_ros.robot.retargeting.solver import Rows
 
-LEVER = 0.1
+LEVER_M = 0.1
 """Metres. A hull is counted on to brake as a point this far from a joint's axis does."""
-_FARTHEST = 0.15
+_FARTHEST_M = 0.15
 """Metres beyond their margin at which two hulls begin to be watched."""
-_RETREAT = 0.3
+_RETREAT_RAD_PER_S = 0.3
 """rad/s at which hulls that are within their margin are parted."""
 TOUCHING = 1e-3
 _NEAR_JOINTS = 3
@@ -82,9 +82,9 @@ class Clearance:
         self._at_least -= closing
 
         # Only a pair that could have to brake in this step is measured.
-        deceleration = LEVER * acceleration
+        deceleration = LEVER_M * acceleration
         speed = np.maximum(closing, 0.0) / dt + 2 * deceleration * dt
-        watched = self._margins + np.minimum(speed * dt + speed**2 / (2 * deceleration), _FARTHEST)
+        watched = self._margins + np.minimum(speed * dt + speed**2 / (2 * deceleration), _FARTHEST_M)
         due = np.flatnonzero(self._at_least < watched)
         distances, ends = self._robot.distances(self._pairs[due], np.inf)
         self._at_least[due] = distances
@@ -98,7 +98,7 @@ class Clearance:
         gaps, levers = distances - self._margins[pairs], np.linalg.norm(matrix, axis=1)
         violated = pairs[gaps < -np.maximum(_VIOLATED_SHARE * self._margins[pairs], 2 * TOUCHING)]
         self.too_close = [(a, b) for a, b in self._links[self._pairs[violated]].tolist()]
-        retreat = np.minimum(-gaps / 2, _RETREAT * levers * dt)
+        retreat = np.minimum(-gaps / 2, _RETREAT_RAD_PER_S * levers * dt)
         least = np.where(gaps < 0, retreat, -stoppable(gaps, deceleration, dt))
         return Rows(matrix[levers > 1e-4], least[levers > 1e-4])
 

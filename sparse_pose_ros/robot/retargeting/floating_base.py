@@ -7,14 +7,13 @@ wearer's path.
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import ANKLES, pelvis_height
 from sparse_pose_ros.body.rotations import Array, quaternion_from_matrix
-from sparse_pose_ros.body.skeleton import JOINTS, rest_joints
+from sparse_pose_ros.body.skeleton import ANKLES, JOINTS, pelvis_height, rest_joints
+from sparse_pose_ros.robot.description.hulls import ball
 from sparse_pose_ros.robot.retargeting.anatomy import LEGS
 from sparse_pose_ros.robot.retargeting.humanoid import Humanoid, limb_points
 from sparse_pose_ros.robot.retargeting.plan import Plan
 from sparse_pose_ros.robot.retargeting.solver import Rows
-from sparse_pose_ros.robot.urdf.hulls import ball
 from sparse_pose_ros.robot.wearer import Wearer
 
 _LEG_M = float(rest_joints()[JOINTS.index("left_hip"), 1] - rest_joints()[JOINTS.index("left_ankle"), 1])

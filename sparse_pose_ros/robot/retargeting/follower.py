@@ -13,7 +13,7 @@ from sparse_pose_ros.robot.wearer import Wearer
 
 LOST, UNCERTAIN, UNMEASURED = "a sensor is lost", "too uncertain", "no sensor gives that angle"
 """Why a part is held."""
-LONGEST_STEP = 0.05
+LONGEST_STEP_S = 0.05
 """Seconds. Over a longer step, links move too far from the straight lines along which clearances are kept."""
 _SHORTEST_STEP = 1e-4
 _JUMP_RAD = 0.6
@@ -94,7 +94,7 @@ class Follower(ABC):
 
     def step(self, dt: float, hold: bool = False) -> None:
         """Advance `command` by `dt` seconds, where there is no live robot and so no output stage."""
-        steps = math.ceil(dt / LONGEST_STEP) if dt >= _SHORTEST_STEP else 0
+        steps = math.ceil(dt / LONGEST_STEP_S) if dt >= _SHORTEST_STEP else 0
         for _ in range(steps):
             displacement = self.propose(self.limits.step(self.command, self._velocity, dt / steps), hold)
             self.command = np.clip(self.command + displacement, self.limits.lower, self.limits.upper)

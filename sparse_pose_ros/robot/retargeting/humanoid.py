@@ -8,12 +8,10 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, rotate
 from sparse_pose_ros.body.skeleton import joint_indices
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, Anatomy
-from sparse_pose_ros.robot.retargeting.chains import drivable, joint_name
+from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, Anatomy, drivable, joint_name
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics, Point
-from sparse_pose_ros.robot.retargeting.postures import find_postures
 from sparse_pose_ros.robot.retargeting.solver import Rows
-from sparse_pose_ros.robot.retargeting.tasks import Task, along
+from sparse_pose_ros.robot.retargeting.tasks import Task, along, find_postures
 from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 
 _X, _Y, _Z = np.eye(3)
@@ -96,7 +94,7 @@ class Humanoid:
     def posture(self, start: Array) -> Array:
         return self.rest
 
-    def fences(self, robot: Kinematics, deceleration: float, dt: float) -> list[Rows]:
+    def workspace_constraints(self, robot: Kinematics, deceleration: float, dt: float) -> list[Rows]:
         return []
 
     def _joints_by_limb(self, anatomy: Anatomy) -> dict[str, list[str]]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.robot.description.hulls import split_at
 from sparse_pose_ros.robot.retargeting.clearance import TOUCHING, hull_pairs
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
-from sparse_pose_ros.robot.urdf.hulls import split_at
 
 _STEP_RAD, _MOST_ROUNDS, _MOST_HULLS = np.radians(4), 10, 250
 _GRAZING_M = 0.004

@@ -7,9 +7,9 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, rotate
 from sparse_pose_ros.errors import require
-from sparse_pose_ros.robot.urdf.description import Description
-from sparse_pose_ros.robot.urdf.hulls import Hull
-from sparse_pose_ros.robot.urdf.model import Coupling, compile_model, model_xml
+from sparse_pose_ros.robot.description.hulls import Hull
+from sparse_pose_ros.robot.description.model import Coupling, compile_model, model_xml
+from sparse_pose_ros.robot.description.urdf import Description
 
 _CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).swapaxes(1, 2)
 """(3, 3, 3): the cross product a × p is p · (_CROSS · a)."""

@@ -6,15 +6,14 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.description.hulls import Hull, ball, robot_hulls
+from sparse_pose_ros.robot.description.urdf import Description
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, TOOLS, Anatomy, find_anatomy
+from sparse_pose_ros.robot.retargeting.arms import ToolFollower, TwoArms
 from sparse_pose_ros.robot.retargeting.humanoid import Humanoid, limb_points
 from sparse_pose_ros.robot.retargeting.joint_ranges import Cut, free_ranges
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
-from sparse_pose_ros.robot.retargeting.single_arm import ToolFollower
-from sparse_pose_ros.robot.retargeting.two_arms import TwoArms
-from sparse_pose_ros.robot.urdf.description import Description
-from sparse_pose_ros.robot.urdf.hulls import Hull, ball, robot_hulls
 
 _FIST = 0.2
 """The radius of the ball that stands for a hand without any shape, as a share of the forearm's length."""

@@ -1,4 +1,4 @@
-"""Inverse kinematics over time: each step goes as far toward the wearer's pose as limits and clearances allow."""
+"""Inverse kinematics over time: each step goes as far toward the wearer's pose as limits and inequalities allow."""
 
 from collections import abc
 
@@ -9,32 +9,31 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.limits import Limit, Limits, Step
 from sparse_pose_ros.robot.mapping import Mapping, SingleArm
 from sparse_pose_ros.robot.retargeting.anatomy import ARMS, LEGS, TOOLS
-from sparse_pose_ros.robot.retargeting.clearance import LEVER, Clearance
-from sparse_pose_ros.robot.retargeting.detours import Detour
+from sparse_pose_ros.robot.retargeting.clearance import LEVER_M, Clearance
 from sparse_pose_ros.robot.retargeting.floating_base import FloatingBase
 from sparse_pose_ros.robot.retargeting.follower import Follower, Part, closing_share, ramp
 from sparse_pose_ros.robot.retargeting.humanoid import Humanoid
 from sparse_pose_ros.robot.retargeting.plan import Plan
 from sparse_pose_ros.robot.retargeting.solver import Rows, solve
 from sparse_pose_ros.robot.retargeting.tasks import Vectors, weighted
-from sparse_pose_ros.robot.retargeting.turn_limit import TurnLimit
+from sparse_pose_ros.robot.retargeting.unwinding import Detour, TurnLimit
 from sparse_pose_ros.robot.wearer import LIMB_BONES, Wearer
 
 _POSTURE, _DETOUR = 0.02, 3.0
 """The weight of each joint's lean toward the goal's posture, and toward the end of a detour."""
 _DAMPING = 5e-4
 """What a step of any joint costs."""
-_LEAST_CAUTION, _MOST_CAUTION, _ON_REVERSAL, _OTHERWISE = 0.1, 30.0, 4.0, 0.85
-"""A step costs more by the limb's error times the joint's caution, which grows each time that the joint reverses.
+_LEAST_GAIN, _MOST_GAIN, _ON_REVERSAL, _OTHERWISE = 0.1, 30.0, 4.0, 0.85
+"""A step costs more by the limb's error times the joint's damping gain, which grows each time that the joint reverses.
 A limb that cannot reach its target, against a link or at a singularity, would otherwise shake."""
-_BRISK = 1.0
-"""rad/s of a limb's targets at which its joints' caution halves in each step."""
+_BRISK_RAD_PER_S = 1.0
+"""rad/s of a limb's targets at which its joints' damping gain halves in each step."""
 
 
 class Retargeter(Follower):
     """Follows by inverse kinematics. It commands the joints `names`, and of those it moves the limbs'.
 
-    Unless it is `live`, a jump in the pose is followed without a ramp.
+    Offline, which is without `live`, a jump in the pose is followed without a ramp.
     """
 
     def __init__(
@@ -102,7 +101,7 @@ class Retargeter(Follower):
 
     def start(self, command: Array) -> None:
         super().start(command)
-        self._caution = np.full(len(self._driven), _LEAST_CAUTION)
+        self._damping_gain = np.full(len(self._driven), _LEAST_GAIN)
         for detour in self._detours:
             detour.stop()
         self._turn_limit.forget()
@@ -138,31 +137,31 @@ class Retargeter(Follower):
 
     def _solve(self, step: Step, starting: Array) -> Array:
         robot, moved, dt = self.plan.robot, self._moved, step.dt
-        tasks, damping = self._task_wishes(starting, dt)
+        of_goal, damping = self._goal_tasks(starting, dt)
         robot.place(self.posture)
-        fences = self.plan.goal.fences(robot, LEVER * self._acceleration, dt)
-        clearances = [Rows(each.matrix[:, self._driven], each.values) for each in fences]
+        workspace = self.plan.goal.workspace_constraints(robot, LEVER_M * self._acceleration, dt)
+        inequalities = [Rows(each.matrix[:, self._driven], each.values) for each in workspace]
         if self.clearance is not None:
-            clearances.append(self.clearance.rows(self._acceleration, dt))
-        wishes = Rows.joined([tasks, self._posture_wishes(starting, dt)])
+            inequalities.append(self.clearance.rows(self._acceleration, dt))
+        tasks = Rows.joined([of_goal, self._posture_tasks(starting, dt)])
         lower, upper = step.lower[moved], step.upper[moved]
         assert self.wearer is not None
         if self._arms:
             turns = self._turn_limit.rows(
                 self.wearer.links[self._arm_bones], self.progress[self._arms] == 1, dt
             )
-            clearances.append(Rows(turns.matrix[:, self._driven], turns.values))
-        constraints = Rows.joined(clearances) if clearances else None
+            inequalities.append(Rows(turns.matrix[:, self._driven], turns.values))
+        constraints = Rows.joined(inequalities) if inequalities else None
         if (
             self.base and self.wearer.root and not self.ramping()
         ):  # The root's position is three more unknowns.
             columns = [*self._driven, -3, -2, -1]
             feet, floor = (Rows(each.matrix[:, columns], each.values) for each in self.base.rows())
-            wishes = Rows.joined([wishes.widened(3), feet])
+            tasks = Rows.joined([tasks.widened(3), feet])
             constraints = Rows.joined([constraints.widened(3), floor]) if constraints else floor
             lower, upper = np.append(lower, [-np.inf] * 3), np.append(upper, [np.inf] * 3)
             damping = np.append(damping, [_DAMPING] * 3)
-        solution = solve(wishes, damping, lower, upper, constraints)
+        solution = solve(tasks, damping, lower, upper, constraints)
 
         displacement = step.braking.copy()
         if solution is None:
@@ -171,8 +170,8 @@ class Retargeter(Follower):
         else:
             displacement[moved], self.faults = solution[: len(moved)], self._departures()
         reverses = (displacement * step.velocity)[moved] < 0
-        self._caution *= np.where(reverses, _ON_REVERSAL, _OTHERWISE)
-        self._caution = self._caution.clip(_LEAST_CAUTION, _MOST_CAUTION)
+        self._damping_gain *= np.where(reverses, _ON_REVERSAL, _OTHERWISE)
+        self._damping_gain = self._damping_gain.clip(_LEAST_GAIN, _MOST_GAIN)
         return displacement
 
     def _departures(self) -> dict[str, str]:
@@ -188,7 +187,7 @@ class Retargeter(Follower):
         limb_of = dict(zip(self._driven, self._limb_of_joint, strict=True))
         return {self.parts[limb_of[j]].name: why for joints, why in causes for j in joints if j in limb_of}
 
-    def _task_wishes(self, starting_limbs: Array, dt: float) -> tuple[Rows, Array]:
+    def _goal_tasks(self, starting_limbs: Array, dt: float) -> tuple[Rows, Array]:
         """Each vector keeps pace with its aim and closes in on it. Also gives each joint's damping."""
         vectors, wearer = self._vectors, self.wearer
         assert wearer is not None
@@ -209,15 +208,17 @@ class Retargeter(Follower):
         ways = pace + behind * closing_share(errors, self._acceleration, dt)[:, None]
         for detour in self._detours:
             detour.update(self.posture, aims, weights, errors)
-        self._caution /= 1 + self._of_limb(weights * np.linalg.norm(pace, axis=1)) / (_BRISK * dt)
-        damping = _DAMPING + self._caution * self._of_limb(weights * errors)
+        self._damping_gain /= 1 + self._of_limb(weights * np.linalg.norm(pace, axis=1)) / (
+            _BRISK_RAD_PER_S * dt
+        )
+        damping = _DAMPING + self._damping_gain * self._of_limb(weights * errors)
         return weighted(jacobians[:, :, self._driven], ways, weights), damping
 
     def _of_limb(self, values: Array) -> Array:
         """For each driven joint, the root of the summed squares of the `values` of its limb's tasks."""
         return np.sqrt(np.bincount(self._limb_of_task, np.square(values)))[self._limb_of_joint]
 
-    def _posture_wishes(self, starting_limbs: Array, dt: float) -> Rows:
+    def _posture_tasks(self, starting_limbs: Array, dt: float) -> Rows:
         starting = np.array(self._driven)[starting_limbs[self._limb_of_joint]]
         self._first_posture[starting] = self.posture[starting]
         first, position = self._first_posture[self._driven], self.posture[self._driven]

@@ -29,16 +29,16 @@ class Rows(NamedTuple):
 
 
 def solve(
-    wishes: Rows, damping: float | Array, lower: Array, upper: Array, clearances: Rows | None = None
+    tasks: Rows, damping: float | Array, lower: Array, upper: Array, constraints: Rows | None = None
 ) -> Array | None:
-    """The step that best fulfils `wishes`, or None if none was found.
+    """The step that best fulfils `tasks`, or None if none was found.
 
-    The bounds are always kept. The `clearances` give way, as little as possible, only if the bounds demand it.
+    The bounds are always kept. The `constraints` give way, as little as possible, only if the bounds demand it.
     """
     count = len(lower)
-    matrix, least = clearances or Rows(np.empty((0, count)), np.empty(0))
-    hessian = wishes.matrix.T @ wishes.matrix + damping * np.eye(count)
-    gradient = -wishes.matrix.T @ wishes.values
+    matrix, least = constraints or Rows(np.empty((0, count)), np.empty(0))
+    hessian = tasks.matrix.T @ tasks.matrix + damping * np.eye(count)
+    gradient = -tasks.matrix.T @ tasks.values
     if not all(np.isfinite(each).all() for each in (hessian, gradient, matrix, least)):
         return None
     step, _, outcome, _ = require("daqp", "robot").solve(

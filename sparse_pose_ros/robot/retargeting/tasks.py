@@ -1,13 +1,13 @@
 """What a robot is asked to do: point some of its vectors where the wearer's point, and perhaps place a tool."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics, Point
-from sparse_pose_ros.robot.retargeting.solver import Rows
+from sparse_pose_ros.robot.retargeting.solver import Rows, solve
 from sparse_pose_ros.robot.wearer import Wearer
 
 
@@ -42,7 +42,7 @@ class Goal(Protocol):
     def posture(self, start: Array) -> Array:
         """The posture to lean toward where the tasks leave a choice, having begun at `start`."""
 
-    def fences(self, robot: Kinematics, deceleration: float, dt: float) -> list[Rows]:
+    def workspace_constraints(self, robot: Kinematics, deceleration: float, dt: float) -> list[Rows]:
         """Inequalities on the step of all free joints, besides those against collisions."""
 
 
@@ -85,7 +85,7 @@ class Vectors:
 
 
 def weighted(jacobians: Array, ways: Array, weights: Array) -> Rows:
-    """The wish that each vector goes its way."""
+    """The task that each vector goes its way."""
     matrix = (jacobians * weights[:, None, None]).reshape(-1, jacobians.shape[-1])
     return Rows(matrix, (ways * weights[:, None]).ravel())
 
@@ -93,3 +93,55 @@ def weighted(jacobians: Array, ways: Array, weights: Array) -> Rows:
 def _norm(vectors: Array) -> Array:
     """(..., 1), and never quite zero."""
     return np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True) + 1e-24)
+
+
+_ITERATIONS, _LONGEST_STEP = 25, 0.5
+_PULL, _DAMPING = 0.03, 0.01
+
+
+def find_postures(
+    robot: Kinematics,
+    tasks: Sequence[Task],
+    targets: Array,
+    joints: Sequence[str],
+    preferred: Array,
+    starts: int = 8,
+) -> Iterator[tuple[float, Array]]:
+    """From several starts, a posture and its cost. Only `joints` leave `preferred`, and no further than need be."""
+    vectors, columns = Vectors(tasks), [robot.names.index(name) for name in joints]
+    lower, upper = robot.span[:, columns]
+    rng = np.random.default_rng(0)
+    for start in (preferred[columns], *rng.uniform(lower, upper, (starts - 1, len(columns)))):
+        posture = preferred.copy()
+        posture[columns] = np.clip(start, lower, upper)
+        for _ in range(_ITERATIONS):
+            cost, step = improve_posture(
+                robot, vectors, targets, np.ones(len(tasks)), columns, posture, preferred
+            )
+            if np.abs(step).max() < 1e-3:
+                break
+            posture[columns] += step
+        yield cost, posture
+
+
+def improve_posture(
+    robot: Kinematics,
+    vectors: Vectors,
+    targets: Array,
+    weights: Array,
+    joints: list[int],
+    posture: Array,
+    preferred: Array,
+) -> tuple[float, Array]:
+    """The cost of a posture, and the step of these joints that lowers it."""
+    robot.place(posture)
+    present, jacobians = vectors.measure(robot)
+    tasks = Rows.joined(
+        [
+            weighted(jacobians[:, :, joints], vectors.toward(present, targets), weights),
+            Rows(_PULL * np.eye(len(joints)), _PULL * (preferred - posture)[joints]),
+        ]
+    )
+    lower, upper = np.clip(robot.span[:, joints] - posture[joints], -_LONGEST_STEP, _LONGEST_STEP)
+    step = solve(tasks, _DAMPING, lower, upper)
+    return float(tasks.values @ tasks.values), np.zeros(len(joints)) if step is None else step

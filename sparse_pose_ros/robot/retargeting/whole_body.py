@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparse_pose_ros.body.pose import CONTINUITY_LIMIT, Pose
+from sparse_pose_ros.body.pose import LONGEST_GAP_S, Pose
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.retargeting.floating_base import FloatingBase
-from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP
+from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP_S
 from sparse_pose_ros.robot.retargeting.plan import Plan
 from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
 from sparse_pose_ros.robot.wearer import Root, Wearer
@@ -43,9 +43,9 @@ class WholeBody:
         retargeter = self.retargeter
         if self._stepped_at is None:
             retargeter.start(np.array(list(map(measured.get, retargeter.names, retargeter.command))))
-        elif now - self._stepped_at > CONTINUITY_LIMIT:
+        elif now - self._stepped_at > LONGEST_GAP_S:
             self.hold()
         retargeter.observe(replace(self._wearer, root=Root.of(pose)), self._continues)
-        retargeter.step(dt := min(now - (self._stepped_at or now), LONGEST_STEP))
+        retargeter.step(dt := min(now - (self._stepped_at or now), LONGEST_STEP_S))
         self.base.settle(retargeter.posture, dt)
         self._stepped_at, self._continues = now, True

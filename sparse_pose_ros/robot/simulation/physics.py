@@ -7,11 +7,11 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
+from sparse_pose_ros.robot.description.model import compile_model, model_xml, numbers
 from sparse_pose_ros.robot.retargeting.clearance import Clearance
 from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
-from sparse_pose_ros.robot.urdf.model import compile_model, model_xml, numbers
 
-_STIFFNESS = 50.0
+_STIFFNESS_RAD_PER_S = 50.0
 """rad/s: the natural frequency of each critically damped servo. It trails by 40 ms, and an arm sags by about 1°."""
 _ROTOR_SHARE, _LEAST_ROTOR = 0.3, 0.01
 """The inertia that a joint's gears add: a share of that of its load, and at least this in kg m² or kg."""
@@ -66,8 +66,8 @@ def _add_servos(xml: Element, robot: Kinematics, loads: Array) -> None:
         if np.isfinite(joint.range).all() and joint.range[0] < joint.range[1]:
             element.set("range", numbers(joint.range))
         gains = {
-            "kp": numbers((load + rotor) * _STIFFNESS**2),
-            "kv": numbers(2 * (load + rotor) * _STIFFNESS),
+            "kp": numbers((load + rotor) * _STIFFNESS_RAD_PER_S**2),
+            "kv": numbers(2 * (load + rotor) * _STIFFNESS_RAD_PER_S),
         }
         servo = SubElement(actuators, "position", gains, joint=joint.name)
         if joint.effort > 0:

@@ -1,5 +1,6 @@
 """A simulated robot: controllers in front of joints, run at the controllers' rate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
@@ -7,9 +8,32 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.robot.limits import Limit
 from sparse_pose_ros.robot.simulation.controller import ControllerSettings, TrajectoryController
 
-_MOST_CATCHING_UP = 0.25
+_ARRIVED = 1e-6
+
+
+class Servos:
+    """Each joint nears its set point less `sag` radians, with the time constant `lag`, within its limits."""
+
+    def __init__(self, names: Sequence[str], limits: Sequence[Limit], lag: float, sag: float) -> None:
+        self.names = list(names)
+        self._lower, self._upper, self._max_velocity = np.array(limits).T[:3]
+        self._lag, self._sag = lag, sag
+        self.position, self.velocity = np.zeros((2, len(limits)))
+
+    def advance(self, set_points: Array, dt: float) -> None:
+        """Let `dt` seconds pass."""
+        goal = np.clip(set_points - self._sag, self._lower, self._upper)
+        remaining = (goal - self.position) * (math.exp(-dt / self._lag) if self._lag else 0.0)
+        wanted = np.where(np.abs(remaining) < _ARRIVED, goal, goal - remaining)
+        reach = self._max_velocity * dt
+        position = np.clip(wanted, self.position - reach, self.position + reach)
+        self.position, self.velocity = position, (position - self.position) / dt
+
+
+_MOST_CATCHING_UP_S = 0.25
 """Seconds. A simulation that has fallen further behind skips the rest."""
 
 
@@ -49,7 +73,7 @@ class SimulatedRobot:
 
     def run_until(self, time: float) -> None:
         """Run every control cycle that is due by `time`."""
-        self._time = max(self._time, time - _MOST_CATCHING_UP)
+        self._time = max(self._time, time - _MOST_CATCHING_UP_S)
         while self._time + self._period <= time:
             self._time += self._period
             for name, controller in self.controllers.items():

@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from sparse_pose_ros.robot.description.frames import stand
+from sparse_pose_ros.robot.description.locations import open_robot, with_srdf
+from sparse_pose_ros.robot.description.urdf import Description
 from sparse_pose_ros.robot.limits import read_limits
 from sparse_pose_ros.robot.mapping import Controller, Mapping
-from sparse_pose_ros.robot.simulation.robot import Joints
-from sparse_pose_ros.robot.simulation.servos import Servos
-from sparse_pose_ros.robot.urdf.description import Description
-from sparse_pose_ros.robot.urdf.frames import stand
-from sparse_pose_ros.robot.urdf.locations import open_robot, with_srdf
+from sparse_pose_ros.robot.simulation.robot import Joints, Servos
 
 
 class StandIn(NamedTuple):
@@ -38,10 +37,10 @@ def example_robot(urdf: Path, lag: float = 0.03, sag: float = 0.0) -> StandIn:
 def physical_robot(name: str, mapping: Mapping) -> StandIn:
     """A robot by name or path, in a natural posture, with the controllers that the mapping expects."""
     # Imported here, so that the example robot starts without scipy and MuJoCo.
+    from sparse_pose_ros.robot.description.hulls import robot_hulls
     from sparse_pose_ros.robot.retargeting.kinematics import Kinematics
     from sparse_pose_ros.robot.retargeting.plan import make_plan
     from sparse_pose_ros.robot.simulation.physics import Physics
-    from sparse_pose_ros.robot.urdf.hulls import robot_hulls
 
     description = with_srdf(open_robot(name), mapping.srdf)
     if mapping.joints:

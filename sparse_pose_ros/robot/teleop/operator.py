@@ -8,7 +8,7 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.robot.mapping import Mapping
 from sparse_pose_ros.robot.wearer import Wearer
 
-SETTLE_TIME = 0.5
+SETTLE_TIME_S = 0.5
 """Seconds for which a new estimator's poses are not followed."""
 
 
@@ -81,7 +81,7 @@ class Operator:
             return "waiting for calibration"
         if self.doubt:
             return f"the calibration is in doubt: {self.doubt}"
-        if now - self._swapped_at < SETTLE_TIME:
+        if now - self._swapped_at < SETTLE_TIME_S:
             return "the estimator has changed"
         if self._fault is None and now - self._taken_at > self._timeout + self._own_delay:
             return f"poses are stale: the last is {now - self._taken_at:.1f} s old"

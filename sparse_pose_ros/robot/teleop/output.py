@@ -16,7 +16,7 @@ from scipy.interpolate import PPoly
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.robot.limits import Limits, Step
-from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP
+from sparse_pose_ros.robot.retargeting.follower import LONGEST_STEP_S
 
 _HISTORY_S = 3 / 64
 """How far a window reaches into the past, for a robot whose clock is a little behind. It is exact in binary."""
@@ -82,7 +82,7 @@ class OutputStage:
         lead = (self._planned_until - self._time) / scaling - self._delay
         if lead > self._period + _JITTER_S:
             return
-        steps = math.ceil(self._period / LONGEST_STEP)
+        steps = math.ceil(self._period / LONGEST_STEP_S)
         dt = scaling * self._period / steps * (0.95 if lead > _JITTER_S else 1.0)
         for _ in range(steps):
             start, position, step = self._next_step(dt, room, scaling)

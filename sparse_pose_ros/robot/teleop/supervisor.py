@@ -263,11 +263,11 @@ class Supervisor:
 
     def _retargeter(self, urdf: str) -> Follower:
         # Imported here, so that a mapping of angles starts without MuJoCo.
+        from sparse_pose_ros.robot.description.locations import with_srdf
+        from sparse_pose_ros.robot.description.urdf import read_description
         from sparse_pose_ros.robot.retargeting.plan import make_plan
         from sparse_pose_ros.robot.retargeting.retargeter import Retargeter
         from sparse_pose_ros.robot.retargeting.whole_body import WholeBody
-        from sparse_pose_ros.robot.urdf.description import read_description
-        from sparse_pose_ros.robot.urdf.locations import with_srdf
 
         mapping = self._mapping
         plan = make_plan(with_srdf(read_description(urdf), mapping.srdf), mapping)

@@ -9,6 +9,8 @@ from itertools import compress, takewhile
 import numpy as np
 
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.alignment import Aligned
+from sparse_pose_ros.sensing.calibration import words
 from sparse_pose_ros.sensing.calibration.hypotheses import (
     Case,
     Explanation,
@@ -39,19 +41,17 @@ from sparse_pose_ros.sensing.calibration.solve import (
     with_new_headings,
     with_new_sensors,
 )
-from sparse_pose_ros.sensing.diagnosis import calibration_words as words
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
 from sparse_pose_ros.sensing.sites import SITES
-from sparse_pose_ros.sensing.stages.alignment import Aligned
 
 _POSES = {
     "t": "Stand upright, arms straight out to the sides, palms down",
     "n": "Stand upright, arms hanging, palms inward",
 }
 _BOWS = {"t": "let your arms hang straight down", "n": "point both arms straight ahead"}
-_EVERY = 0.1  # Seconds between looks at a wearer who moves.
-TIME_TO_BOW = 10.0
+_EVERY_S = 0.1  # Seconds between looks at a wearer who moves.
+TIME_TO_BOW_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Request:
     settings: CalibrationSettings
     keep_mounting_of: Calibration | None = None
     """Given for a heading reset."""
-    patience: float = math.inf
+    timeout_s: float = math.inf
     """Seconds after the countdown within which the wearer must have stood still."""
     add_to: Calibration | None = None
     """Given to calibrate only the sensors that this one lacks."""
@@ -135,7 +135,7 @@ class Procedure:
         self._remaining = self._asked + self.request.settings.countdown - time
         if self._remaining > 0:
             return None
-        if -self._remaining > self.request.patience + (self.first is not None) * TIME_TO_BOW:
+        if -self._remaining > self.request.timeout_s + (self.first is not None) * TIME_TO_BOW_S:
             raise InputError(self.failure)
         window = self._still_window(tick)
         if window is None:
@@ -163,7 +163,7 @@ class Procedure:
         if time - self._window[0].time[0] < STILL_SECONDS * (1 - 1.5 / self._ticks):
             return None
         # Any tick may end a still stretch. One that plainly does not is looked at only to name the cause.
-        if abs(time - self._looked) < _EVERY and have_turned(self._window[0], tick):
+        if abs(time - self._looked) < _EVERY_S and have_turned(self._window[0], tick):
             return None
         self._looked = time
         window = Aligned.joined([each for each in self._window if time - each.time[0] < STILL_SECONDS])
@@ -337,7 +337,7 @@ def _kind(explanation: Explanation) -> tuple[object, ...]:
     return explanation.start.time, explanation.start.pose, explanation.mistakes, explanation.sources
 
 
-PATIENCE = 4.0
+STILL_TIMEOUT_S = 4.0
 """Seconds that a requested calibration waits for the wearer to stand still."""
 
 
@@ -448,7 +448,7 @@ class CalibrationKeeper:
             raise InputError("The calibration pose is `none`, so there is nothing to calibrate.")
         if headings_only and not self.ready:
             raise InputError("There is no calibration yet whose headings could be reset.")
-        request = Request(self.settings, self.calibration if headings_only else None, PATIENCE)
+        request = Request(self.settings, self.calibration if headings_only else None, STILL_TIMEOUT_S)
         self.procedure = Procedure(self._needs, request, self._check)
 
     def give_up(self, reason: str) -> None:
@@ -497,7 +497,7 @@ class CalibrationKeeper:
         if review and self._needs.calibrated and review.advance():
             self.calibration, self._adding = review.case.calibration(review.in_use), None
             self.changes += 1
-            origin = f"Calibrated from the {review.in_use.start.pose.upper()}-pose."
+            origin = f"Calibrated from {words.pose_name(review.in_use.start.pose, review.case.sites)}."
             self.outcome = f"{origin} {words.corrections(review.in_use, review.case)}".rstrip()
 
     def _begin(self) -> None:

@@ -18,18 +18,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_pose_ros.body.rotations import Array, about_axis, angle_between, inverse, matrix_from_quaternion
+from sparse_pose_ros.sensing.alignment import Aligned
+from sparse_pose_ros.sensing.readings import ACCELERATION, QUATERNION
 from sparse_pose_ros.sensing.sites import SITES
-from sparse_pose_ros.sensing.stages.alignment import Aligned
-from sparse_pose_ros.sensing.stages.readings import ACCELERATION, QUATERNION
 from sparse_pose_ros.sensing.synthesis import small_turn
 
 RATE = 15.0
 """Instants per second, roughly, at which movement is kept."""
 _BANDS = ((0.07, 0.3), (0.3, 0.8))  # Seconds: a band is the difference of two Gaussian smoothings.
-_REACH = 2.0  # Seconds to either side of a moment that its velocities draw on.
+_REACH_S = 2.0  # Seconds to either side of a moment that its velocities draw on.
 _SHORTEST, _LEAVING = 3.0, 0.7  # Seconds.
 _LEAST_TILT = np.radians(20)
-_NOISE = 0.15  # rad/s of turning that is not counted as movement.
+_NOISE_RAD_PER_S = 0.15  # rad/s of turning that is not counted as movement.
 _LEG_SECONDS, _STANDING_RADIANS = 2.0, np.radians(10)
 _LEG_RADIANS_PER_SECOND = (0.3, 0.12)  # In either band. A leg that tilts more slowly only fidgets.
 
@@ -72,7 +72,7 @@ class Movement:
     def turning(self) -> Array:
         """(T - 1, S) radians by which each sensor turned in each step, beyond what noise and sway give."""
         steps = angle_between(self.orientation[1:], self.orientation[:-1])
-        return np.maximum(steps - _NOISE * self.period, 0) * self.unbroken()
+        return np.maximum(steps - _NOISE_RAD_PER_S * self.period, 0) * self.unbroken()
 
     def after_the_pose(self) -> "Movement":
         """Without the leaving of the first posture, if enough remains.
@@ -149,7 +149,7 @@ def moments_of(movement: Movement, count: int) -> Moments:
     at = np.searchsorted(progress, (np.arange(count) + 0.5) / count * progress[-1]).clip(1, len(progress) - 1)
 
     smooth = np.pad(unbroken[1:] & unbroken[:-1], ((1, 1), (0, 0)))
-    reach = np.arange(-round(_REACH / period), round(_REACH / period) + 1)
+    reach = np.arange(-round(_REACH_S / period), round(_REACH_S / period) + 1)
     around = (at[:, None] + reach).clip(0, len(smooth) - 1)
     changes = np.zeros((*smooth.shape, 3, 4), dtype=np.float32)
     changes[..., 0] = movement.acceleration

@@ -16,14 +16,14 @@ from sparse_pose_ros.body.rotations import (
     quaternion_from_matrix,
     rotvec_from_matrix,
 )
+from sparse_pose_ros.sensing.alignment import Aligned
 from sparse_pose_ros.sensing.calibration.plausibility import ARM, LEG, Movement
+from sparse_pose_ros.sensing.readings import ACCELERATION, QUATERNION
 from sparse_pose_ros.sensing.sites import root_of
-from sparse_pose_ros.sensing.stages.alignment import Aligned
-from sparse_pose_ros.sensing.stages.readings import ACCELERATION, QUATERNION
 
 STILL_SECONDS = 1.5
 _MOST_TURN = 3.0  # Degrees from the mean orientation.
-_MOST_SHAKE = 1.0  # m/s² between a quarter second's mean acceleration and the whole stretch's.
+_MOST_SHAKE_M_PER_S2 = 1.0  # m/s² between a quarter second's mean acceleration and the whole stretch's.
 _LEAST_PRESENT = 0.6
 
 Stance = dict[str, Array]
@@ -56,7 +56,7 @@ def unrest(window: Aligned, ticks: int) -> tuple[float, str]:
         parts = min(6, len(rows))
         means = rows[: len(rows) // parts * parts, ACCELERATION].reshape(parts, -1, 3).mean(axis=1)
         shake = np.linalg.norm(means - means.mean(axis=0), axis=1).max()
-        most_turn, most_shake = most_turn_of(sensor), _MOST_SHAKE * most_turn_of(sensor) / _MOST_TURN
+        most_turn, most_shake = most_turn_of(sensor), _MOST_SHAKE_M_PER_S2 * most_turn_of(sensor) / _MOST_TURN
         worst = max(
             worst,
             (turn / most_turn, f"{sensor} turned by {turn:.0f}° (the limit is {most_turn:.0f}°)"),

@@ -10,6 +10,8 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.standing import WALKING_TURNS
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.alignment import Aligned
+from sparse_pose_ros.sensing.calibration import words
 from sparse_pose_ros.sensing.calibration.hypotheses import Case, Mistake, case_of_given, case_of_one_pose
 from sparse_pose_ros.sensing.calibration.live import Procedure, Request
 from sparse_pose_ros.sensing.calibration.plausibility import Movement, movement_of
@@ -23,16 +25,14 @@ from sparse_pose_ros.sensing.calibration.solve import (
     relaxed_arms,
     turned_in_pose,
 )
-from sparse_pose_ros.sensing.diagnosis import calibration_words as words
-from sparse_pose_ros.sensing.diagnosis.calibration_words import WAYS_ON
+from sparse_pose_ros.sensing.calibration.words import WAYS_ON
 from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.settings import CalibrationSettings
 from sparse_pose_ros.sensing.sites import SITES
-from sparse_pose_ros.sensing.stages.alignment import Aligned
 
-_SEARCHED = 600.0  # Seconds after the first still stretch in which later ones are considered.
+_SEARCHED_S = 600.0  # Seconds after the first still stretch in which later ones are considered.
 _MOST_STRETCHES = 30
-_JUDGED = 120.0  # Seconds of movement by which the calibration is chosen.
+_JUDGED_S = 120.0  # Seconds of movement by which the calibration is chosen.
 _ENOUGH = 8.0  # With fewer seconds than this after the pose, the movement before it is judged too.
 _GOOD_FIT = 1.1  # Below it, a rough pose is doubted, and is no ground for a correction.
 # The logarithm of the odds that hanging arms are relaxed: in a still stretch, in a named N-pose, and in a rough pose.
@@ -59,7 +59,7 @@ def check_given(aligned: Aligned, rate: float, calibration: Calibration, origin:
     """Use this calibration as it is, but say what the movement has against it."""
     case = case_of_given(calibration, aligned.sensors)
     movement = movement_of(aligned.of(case.sensors), rate)
-    conclusion = finish(conclude(movement.between(-np.inf, aligned.time[0] + _JUDGED), case))
+    conclusion = finish(conclude(movement.between(-np.inf, aligned.time[0] + _JUDGED_S), case))
     return _with_doubts(Outcome(calibration, origin=origin), aligned, rate, movement, case, conclusion)
 
 
@@ -99,7 +99,7 @@ def _from_still_stretch(
     assert procedure.first is not None
     aligned, stretches = aligned.of(case.sites), [procedure.first]
     if at is None and not settings.two_poses:
-        early = aligned.part(slice(np.searchsorted(aligned.time, stretches[0].time + _SEARCHED)))
+        early = aligned.part(slice(np.searchsorted(aligned.time, stretches[0].time + _SEARCHED_S)))
         later = later_stretches(early, needs.rate, stretches[0])
         stretches += islice((each for each in later if can_be_a_pose(each.stance, settings)), _MOST_STRETCHES)
         case = case_of_one_pose(stretches, settings, own_headings)
@@ -113,7 +113,7 @@ def _from_still_stretch(
 
     start = conclusion.chosen.start
     span = f"from {max(start.time - STILL_SECONDS - begin, 0):.1f} to {start.time - begin:.1f} s"
-    origin = f"Calibrated from the {start.pose.upper()}-pose, {span} into the recording."
+    origin = f"Calibrated from {words.pose_name(start.pose, case.sites)}, {span} into the recording."
     unnamed = at is None and settings.pose == "auto"
     if unnamed and _fits_no_pose(conclusion) and movement.between(-np.inf, start.time).is_telling():
         raise NoPoseError(f"The wearer pauses {span}, but in neither a T- nor an N-pose.")
@@ -135,8 +135,8 @@ def _from_rough_pose(
     except InputError:
         return None
     begin, movement = aligned.time[0], movement_of(aligned, needs.rate)
-    judged = movement.between(begin + (at or 0) - _JUDGED / 2, begin + (at or 0) + _JUDGED)
-    allowed = np.abs(judged.time - begin - (at or 0)) < (np.inf if at is None else _NEAR)
+    judged = movement.between(begin + (at or 0) - _JUDGED_S / 2, begin + (at or 0) + _JUDGED_S)
+    allowed = np.abs(judged.time - begin - (at or 0)) < (np.inf if at is None else _NEAR_S)
     poses = [
         each
         for each in rough_poses(judged, aligned.sensors, allowed)
@@ -161,7 +161,9 @@ def _from_rough_pose(
     turns = {site: share * WALKING_TURNS[SITES[site].joint] for site, share in shares}
     sigma = float(np.sqrt(np.mean(pose.sigma**2)))
     calibration = replace(turned_in_pose(case.calibration(conclusion.chosen), start.pose, turns), sigma=sigma)
-    outcome = Outcome(calibration, origin=words.rough(start.pose, start.time - begin, pose.walking, sigma))
+    outcome = Outcome(
+        calibration, origin=words.rough(start.pose, case.sites, start.time - begin, pose.walking, sigma)
+    )
     if poor and not conclusion.suspects:
         outcome.warnings, outcome.doubted_from = [words.POOR_FIT], -np.inf
     _relax(outcome, start.pose, judged, case, _RELAXED_ODDS_IF_ROUGH)
@@ -196,9 +198,9 @@ def _judged(movement: Movement, pose_time: float) -> Movement:
         not after.is_telling() and movement.between(-np.inf, pose_time).is_telling()
     )
     if len(after.time) * after.period < _ENOUGH and earlier:
-        return movement.between(pose_time - _JUDGED)
+        return movement.between(pose_time - _JUDGED_S)
     moving = np.cumsum(after.turning().any(axis=1)) * after.period
-    return after.part(slice(np.searchsorted(moving, _JUDGED) + 1))
+    return after.part(slice(np.searchsorted(moving, _JUDGED_S) + 1))
 
 
 def _with_doubts(
@@ -218,7 +220,7 @@ def _with_doubts(
     return outcome
 
 
-_NEAR = 1.0  # Seconds by which a still stretch may miss a given time.
+_NEAR_S = 1.0  # Seconds by which a still stretch may miss a given time.
 
 
 def first_case(aligned: Aligned, procedure: Procedure, own_headings: bool, at: float | None) -> Case:
@@ -248,5 +250,5 @@ def _spans(time: Array, at: float | None) -> list[tuple[float, float]]:
         raise InputError(
             f"The calibration time {at:g} s is outside the recording, which lasts {duration:.1f} s."
         )
-    centre, wide = time[0] + at, STILL_SECONDS + _NEAR
+    centre, wide = time[0] + at, STILL_SECONDS + _NEAR_S
     return [(centre - STILL_SECONDS / 2, centre + STILL_SECONDS), (centre - wide, centre + wide)]

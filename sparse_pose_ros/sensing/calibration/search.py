@@ -402,7 +402,7 @@ _PLAUSIBLE, _SURE_OF_NO_POSE = 0.75, 4.0
 _DOUBTFUL = 1.0  # The lead over a plain calibration that it takes to doubt it.
 _CLOSE = 1.5  # How far a rival may trail the best, and still leave a doubt.
 _WORTH_NAMING = 5.0  # The same, to be named in one.
-_SOON_AFTER = 20.0  # Seconds.
+_SOON_AFTER_S = 20.0
 _LIKE_THE_POSE = np.radians(25)
 _DIFFERENT = 25.0  # Degrees by which a rival must move some bone to matter.
 
@@ -500,7 +500,12 @@ def _deliberate(explanation: Explanation, case: Case) -> Explanation:
     arms = np.array([site.endswith(ARM) for site in case.sites])
     wanted = np.array([bones_in("t")[site][2] for site in case.sites])
     for start in case.starts:
-        if arms.any() and start.pose == "t" and not start.mistake and 0 < start.time - old.time < _SOON_AFTER:
+        if (
+            arms.any()
+            and start.pose == "t"
+            and not start.mistake
+            and 0 < start.time - old.time < _SOON_AFTER_S
+        ):
             bones = start.stance[list(explanation.sources)] @ mountings
             upright = (bones[:, 2] * wanted).sum(axis=1) > np.cos(_LIKE_THE_POSE)
             level = np.abs(bones[arms, 2, 0]) < np.sin(_LIKE_THE_POSE)

@@ -18,6 +18,7 @@ from sparse_pose_ros.body.rotations import (
     matrix_from_rotvec,
     rotvec_from_matrix,
 )
+from sparse_pose_ros.sensing.alignment import LONGEST_INTERPOLATION_S, Aligned
 from sparse_pose_ros.sensing.calibration.hypotheses import (
     Case,
     Explanation,
@@ -29,9 +30,8 @@ from sparse_pose_ros.sensing.calibration.hypotheses import (
 from sparse_pose_ros.sensing.calibration.plausibility import Moments, Movement, moments_of, movement_of
 from sparse_pose_ros.sensing.calibration.search import Judge, Work, finish
 from sparse_pose_ros.sensing.calibration.solve import Calibration, bones_in
+from sparse_pose_ros.sensing.readings import ANGULAR_VELOCITY, QUATERNION
 from sparse_pose_ros.sensing.sites import ROOT_SENSORS, SITES
-from sparse_pose_ros.sensing.stages.alignment import LONGEST_INTERPOLATION, Aligned
-from sparse_pose_ros.sensing.stages.readings import ANGULAR_VELOCITY, QUATERNION
 
 _LEAST_JUMP_RADIANS = np.radians(17)
 _LONGEST_JUMP_SECONDS = 0.05  # Seconds that a jump may take. A slow sensor's is spread over several ticks.
@@ -227,13 +227,13 @@ class Returns:
             if name in calibration.heading
         }
         together = all(self._heard_since(name) > time - step for name in heard)
-        if together and LONGEST_INTERPOLATION < step <= _STALL_SECONDS:
+        if together and LONGEST_INTERPOLATION_S < step <= _STALL_SECONDS:
             self._last, self._first_time = {}, time
         for name, row in heard.items():
             if self._may_have_restarted(name, time, row, step):
                 self.suspect([name])
             elif name in self.suspects:
-                self.suspects[name].seconds += min(abs(step), LONGEST_INTERPOLATION)
+                self.suspects[name].seconds += min(abs(step), LONGEST_INTERPOLATION_S)
             self._last[name] = time, row
         self._silent = {
             name
@@ -278,7 +278,7 @@ class Returns:
             return self._first_time is not None and abs(time - self._first_time) > _DROPOUT_SECONDS
         last_time, last_row = self._last[sensor]
         gap = time - last_time
-        if gap == step > 0 and (gap <= LONGEST_INTERPOLATION or self._heard_since(sensor) <= last_time):
+        if gap == step > 0 and (gap <= LONGEST_INTERPOLATION_S or self._heard_since(sensor) <= last_time):
             return False
         if not 0 <= gap <= _DROPOUT_SECONDS:
             return True

@@ -18,13 +18,13 @@ from sparse_pose_ros.body.rotations import (
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, global_from_local, still_pose
 from sparse_pose_ros.body.standing import RELAXED_TURNS
 from sparse_pose_ros.errors import InputError
+from sparse_pose_ros.sensing.alignment import Aligned
 from sparse_pose_ros.sensing.calibration.plausibility import ARM, Movement
 from sparse_pose_ros.sensing.calibration.pose import Stance
+from sparse_pose_ros.sensing.readings import QUATERNION, unusable_quaternions
 from sparse_pose_ros.sensing.samples import Track
 from sparse_pose_ros.sensing.settings import CalibrationSettings
 from sparse_pose_ros.sensing.sites import ROOT_SENSOR, ROOT_SENSORS, SITES, root_of
-from sparse_pose_ros.sensing.stages.alignment import Aligned
-from sparse_pose_ros.sensing.stages.readings import QUATERNION, unusable_quaternions
 
 LEAST_TILT = np.radians(12)
 """By which every sensor must tilt between the two poses."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparse_pose_ros.body.ground import pelvis_height
 from sparse_pose_ros.body.motion import Motion
 from sparse_pose_ros.body.rotations import (
     Array,
@@ -19,6 +18,7 @@ from sparse_pose_ros.body.skeleton import (
     ROS_FROM_SMPL,
     global_from_local,
     joint_positions,
+    pelvis_height,
     rest_joints,
     still_pose,
 )

@@ -1,4 +1,4 @@
-"""Simulated IMUs and a simulated camera: what they report of a known motion."""
+"""Simulated IMUs and a simulated camera: which the wearer has on, and what they report of a known motion."""
 
 import zlib
 from collections.abc import Sequence
@@ -16,10 +16,11 @@ from sparse_pose_ros.body.rotations import (
     quaternion_from_matrix,
     rotate,
 )
-from sparse_pose_ros.body.skeleton import joint_positions
-from sparse_pose_ros.errors import unknown_name
+from sparse_pose_ros.body.skeleton import extra_joints_for, joint_positions
+from sparse_pose_ros.errors import InputError, unknown_name
+from sparse_pose_ros.sensing.frame import ANY_SET, Needs
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
-from sparse_pose_ros.sensing.sites import SITES
+from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sensing.synthesis import synthesise
 
 Mounting = Literal["worn", "any", "aligned"]
@@ -124,3 +125,44 @@ class SimulatedCamera:
         positions += self._random.normal(0, _KEYPOINT_NOISE, positions.shape)
         positions[self._random.random(positions.shape[:2]) < _HIDDEN_SHARE] = np.nan
         return positions, (at + self._gap_phase) % _GAP_EVERY >= _GAP_LENGTH
+
+
+def sensor_set(given: str | Sequence[str], needs: Needs = ANY_SET) -> tuple[str, ...]:
+    """The sensors that a user named, in the order of SITES: `all`, a list, or names with commas between.
+
+    A set that cannot meet the `needs` is refused.
+    """
+    words = given.replace(",", " ").split() if isinstance(given, str) else given
+    if not isinstance(words, list | tuple) or not all(isinstance(word, str) for word in words):
+        raise InputError(f"The sensors must be a list of names, or 'all', not {given!r}.")
+    for word in words:
+        if word not in (*SITES, "all"):
+            raise unknown_name("sensor", word, (*SITES, "all"))
+    sensors = tuple(name for name in SITES if name in words or "all" in words)
+    needs.choose(sensors)
+    return sensors
+
+
+def sensors_named(text: str | None, needs: Needs) -> tuple[str, ...] | None:
+    """The sensors of `--sensors`, each of which the estimator must be able to use. None stands for all."""
+    if text is None or text == "all":
+        return None
+    sensors = sensor_set(text, needs)
+    for name in sensors:
+        if name not in needs.usable:
+            raise unknown_name("sensor of this estimator", name, needs.usable)
+    return sensors
+
+
+def worn_for(needs: Needs, chosen: tuple[str, ...] = ()) -> tuple[tuple[str, ...], Mounting, bool]:
+    """The sensors, their mounting, and whether a camera watches.
+
+    Unless some were `chosen`, the sensors are the six and any others of the estimator's usual set.
+    """
+    sensors = chosen or tuple(dict.fromkeys((*SIX_SENSORS, *needs.sensors)))
+    return sensors, "worn" if needs.sensed.calibrated else "aligned", "keypoints" in needs.signals
+
+
+def shows_wrists(sensors: Sequence[str]) -> bool:
+    """Whether the wrists' motion is measured."""
+    return "left_wrist" in extra_joints_for(sensors)

@@ -34,14 +34,16 @@ from sparse_pose_ros.sources.simulation.sensors import (
     SimulatedCamera,
     SimulatedImu,
     measure,
+    sensor_set,
+    shows_wrists,
+    worn_for,
 )
-from sparse_pose_ros.sources.simulation.sets import sensor_set, shows_wrists, worn_for
 
 KEYPOINT_RATE = 30.0
 _RATE = 60.0
 _BATCH = 2000  # Instants measured at once, which bounds memory.
 _LIVE_BATCH = 30
-_MAX_BACKLOG = 0.5  # Seconds. A reader that stalls for longer misses samples, as it would a device's.
+_MAX_BACKLOG_S = 0.5  # Seconds. A reader that stalls for longer misses samples, as it would a device's.
 _SOLES = [[JOINTS.index(f"{side}_{part}") for part in ("ankle", "foot")] for side in ("left", "right")]
 _PLANTED_SPEED, _PLANTED_HEIGHT = 0.4, 0.2  # m/s, m
 
@@ -159,7 +161,7 @@ class Simulation(Source):
         if self._start is None:
             self._start = time.monotonic()
         late = time.monotonic() - self._start - self._tick / _RATE
-        if late > _MAX_BACKLOG:
+        if late > _MAX_BACKLOG_S:
             self._tick += int(late * _RATE)
             self._ready.clear()
         if not self._ready:

@@ -8,9 +8,8 @@ from sparse_pose_ros.body.skeleton import ESTIMATED
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import Needs
 from sparse_pose_ros.estimators.papers.shin import FusionNet
-from sparse_pose_ros.evaluation.real.captures import pair_capture
 from sparse_pose_ros.evaluation.real.data_sets import DIP_IMU, TOTAL_CAPTURE, DataSet, find_data_set
-from sparse_pose_ros.evaluation.real.files import PairFiles, read_pair
+from sparse_pose_ros.evaluation.real.files import PairFiles, pair_capture, read_pair
 from sparse_pose_ros.formats.motion import read_reference
 from sparse_pose_ros.sensing.settings import Setup
 

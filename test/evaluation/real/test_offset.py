@@ -6,7 +6,7 @@ from support.papers import routine_part, take_for
 
 from sparse_pose_ros.estimators import Needs
 from sparse_pose_ros.estimators.papers.shin import ImuNet, VideoNet
-from sparse_pose_ros.evaluation.real.offset import best_match
+from sparse_pose_ros.evaluation.real.pairing import best_match
 from sparse_pose_ros.evaluation.wear import lose_sensor
 
 

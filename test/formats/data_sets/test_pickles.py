@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.data_sets.pickles import read_pickle
+from sparse_pose_ros.formats.data_sets.dip_imu import read_pickle
 
 
 @pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))

@@ -16,9 +16,8 @@ from support.recordings import (
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.recordings.reader import read_recording
-from sparse_pose_ros.sensing.columns import ColumnSettings
 from sparse_pose_ros.sensing.samples import GRAVITY
-from sparse_pose_ros.sensing.settings import SensorSettings, Setup
+from sparse_pose_ros.sensing.settings import ColumnSettings, SensorSettings, Setup
 
 TRACK, OTHER, TICKS = spinning(0), spinning(1), np.arange(120)
 XYZW, NANOSECONDS = np.roll(TRACK.orientation, -1, axis=1), 17 * 10**17 + TICKS * 10**9 // 60

@@ -3,7 +3,7 @@ import pytest
 from support.recordings import rotation_of
 
 from sparse_pose_ros.errors import InputError
-from sparse_pose_ros.formats.recordings.mvnx_segments import read_mvnx_segments
+from sparse_pose_ros.formats.recordings.mvnx import read_mvnx_segments
 from sparse_pose_ros.formats.recordings.reader import read_recording
 
 MVNX = """<mvnx version="4"><subject label="A" frameRate="60">

@@ -18,7 +18,7 @@ from sparse_pose_ros.body.skeleton import all_joints, global_from_local
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.estimators import load_estimator
 from sparse_pose_ros.estimators.runner import estimate_poses
-from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound, turned_on_bone
+from sparse_pose_ros.evaluation.calibration.made_up_mistakes import MISTAKES, Sound, turned_on_bone
 from sparse_pose_ros.formats.calibration_file import read_calibration, write_calibration
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.calibration.solve import bow_pose

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support.takes import changed, degrees_apart, demo, real_walk, samples_of
 
-from sparse_pose_ros.evaluation.mistakes import MISTAKES, Sound
+from sparse_pose_ros.evaluation.calibration.made_up_mistakes import MISTAKES, Sound
 from sparse_pose_ros.formats.recordings.reader import read_recording
-from sparse_pose_ros.sensing.diagnosis.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.frame import ANY_SET, Needs
+from sparse_pose_ros.sensing.live_health import overall_health, sensor_health
 from sparse_pose_ros.sensing.pipeline import SensorPipeline
 from sparse_pose_ros.sensing.recorded import prepare
 from sparse_pose_ros.sensing.settings import CalibrationSettings, Setup

@@ -257,13 +257,13 @@ def test_random_payloads_give_nothing_non_finite(network):
 
 
 def test_the_table_of_trackers_is_bounded_yet_admits_the_wearers(network, monkeypatch):
-    monkeypatch.setattr(slimevr, "FORGET_AFTER", 60.0)
+    monkeypatch.setattr(slimevr, "FORGET_AFTER_S", 60.0)
     source = network.listen()
     for number in range(slimevr.MAX_TRACKERS + 5):
         network.switch_on(f"02:00:00:00:01:{number:02X}")
     network.connect(MACS["head"])
     assert source.status()["dropped: too many trackers"] == "5"
-    monkeypatch.setattr(slimevr, "FORGET_AFTER", 0.1)
+    monkeypatch.setattr(slimevr, "FORGET_AFTER_S", 0.1)
     read_until(source, lambda _: "not in the set-up" not in source.status())
 
 

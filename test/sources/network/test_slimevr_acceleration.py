@@ -5,8 +5,7 @@ from support.trackers import SENDERS, recording_to_stream, rows_of
 from sparse_pose_ros.body.rotations import matrix_from_quaternion
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.sensing.samples import GRAVITY, Recording
-from sparse_pose_ros.sources.network.slimevr_acceleration import Accelerations
-from sparse_pose_ros.sources.network.slimevr_axes import AxesFinder
+from sparse_pose_ros.sources.network.slimevr_acceleration import Accelerations, AxesFinder
 from sparse_pose_ros.sources.network.slimevr_packets import Handshake
 
 MAKE = Handshake(None, 22, b"main", b""), 0

@@ -1,7 +1,7 @@
 import numpy as np
 
 from sparse_pose_ros.sensing.samples import GRAVITY
-from sparse_pose_ros.sources.network.slimevr_imu import HOLD_LIMIT, Imu
+from sparse_pose_ros.sources.network.slimevr import HOLD_LIMIT_S, Imu
 
 LEVEL = np.array([1.0, 0.0, 0.0, 0.0])
 
@@ -30,7 +30,7 @@ def test_a_tracker_that_falls_silent_while_moving_is_never_held():
 
 def test_holding_ends_soon_after_the_last_sign_of_life():
     held = ticks(measured(), 2.0, lambda now: min(now, 1.0))
-    assert 1.0 < held[-1].time < 1.0 + HOLD_LIMIT
+    assert 1.0 < held[-1].time < 1.0 + HOLD_LIMIT_S
 
 
 def test_a_failed_imu_is_not_held():

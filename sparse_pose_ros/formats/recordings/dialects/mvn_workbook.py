@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Table
-from sparse_pose_ros.formats.recordings.mvnx_segments import bone_of, suit_recording
+from sparse_pose_ros.formats.recordings.mvnx import bone_of, suit_recording
 from sparse_pose_ros.formats.recordings.tables.dialect import Dialect
 from sparse_pose_ros.formats.recordings.tables.layout import IGNORE
 from sparse_pose_ros.formats.recordings.tables.streams import Stream

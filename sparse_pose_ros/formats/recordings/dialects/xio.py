@@ -7,12 +7,11 @@ from pathlib import Path
 
 from sparse_pose_ros.formats.common.table import Table
 from sparse_pose_ros.formats.common.text import unpacked_name
-from sparse_pose_ros.formats.recordings.counters import from_zero, on_one_clock
 from sparse_pose_ros.formats.recordings.tables.dialect import Dialect
 from sparse_pose_ros.formats.recordings.tables.layout import IGNORE
-from sparse_pose_ros.sensing.columns import ColumnSettings
+from sparse_pose_ros.formats.recordings.tracks import from_zero, on_one_clock
 from sparse_pose_ros.sensing.samples import Track
-from sparse_pose_ros.sensing.settings import Setup
+from sparse_pose_ros.sensing.settings import ColumnSettings, Setup
 
 _VERBOSE = re.compile(r"^quaternion | element| axis")
 """Releases differ in their headings: `W`, `W Element`, `Quaternion W`."""

@@ -12,12 +12,36 @@ from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import MAX_LINES_ABOVE_HEADER, Table, find_table
 from sparse_pose_ros.formats.common.text import line_blocks, unpacked_name
 from sparse_pose_ros.formats.common.workbook import is_workbook, workbook_tables
-from sparse_pose_ros.formats.recordings.dialects.known import DIALECTS
+from sparse_pose_ros.formats.recordings.dialects.apdm import Apdm
+from sparse_pose_ros.formats.recordings.dialects.bids import Bids
+from sparse_pose_ros.formats.recordings.dialects.mvn_workbook import MvnWorkbook
+from sparse_pose_ros.formats.recordings.dialects.opensense import OpenSense
+from sparse_pose_ros.formats.recordings.dialects.ros import RosEcho
+from sparse_pose_ros.formats.recordings.dialects.sensor_logger import SensorLogger
+from sparse_pose_ros.formats.recordings.dialects.xio import Ngimu, Ximu3
+from sparse_pose_ros.formats.recordings.dialects.xsens import MtManager, XsensDot
+from sparse_pose_ros.formats.recordings.project_csv import ProjectCsv
 from sparse_pose_ros.formats.recordings.tables.dialect import Dialect
 from sparse_pose_ros.formats.recordings.tables.headings import meaning_of
 from sparse_pose_ros.formats.recordings.tables.layout import Part, parts_of, renamed, unknown_columns
 from sparse_pose_ros.formats.sensor_names import sensor_within
 from sparse_pose_ros.sensing.settings import Setup
+
+DIALECTS = (
+    ProjectCsv(),
+    Bids(),
+    XsensDot(),
+    MtManager(),
+    MvnWorkbook(),
+    Ximu3(),
+    Ngimu(),
+    SensorLogger(),
+    OpenSense(),
+    Apdm(),
+    RosEcho(),
+    Dialect(),
+)
+
 
 MAX_FILES = 2000
 FORMATS = (

@@ -13,12 +13,14 @@ from sparse_pose_ros.formats.common.text import shown, unpacked_name
 from sparse_pose_ros.formats.recordings.tables.headings import (
     LABELS,
     Meaning,
+    factor_of,
+    is_unit,
     meaning_of,
+    needs_unit,
     prefix_of,
     quantity_in,
+    question,
 )
-from sparse_pose_ros.formats.recordings.tables.questions import question
-from sparse_pose_ros.formats.recordings.tables.units import factor_of, is_unit, needs_unit
 from sparse_pose_ros.formats.sensor_names import sensor_within
 
 IGNORE = "ignore"
@@ -77,15 +79,15 @@ class Part:
 
 def renamed(table: Table, rename: dict[str, str]) -> Table:
     """The table with the headings that the set-up gives it, and with a number for each repeated one of times."""
-    wishes = {old.strip().casefold(): new for old, new in rename.items()}
-    for new in wishes.values():
+    renamed = {old.strip().casefold(): new for old, new in rename.items()}
+    for new in renamed.values():
         if new.lower() != IGNORE and meaning_of(new) is None:
             raise InputError(
                 f"The set-up renames a column to {shown(new)}, which is not understood. {_LEGEND}"
             )
     columns: list[str] = []
     for number, old in enumerate(table.columns, start=1):
-        new = wishes.get(str(number)) or wishes.get(old.casefold(), old)
+        new = renamed.get(str(number)) or renamed.get(old.casefold(), old)
         repeated = (meaning_of(new) or Meaning("")).quantity == "time" and new in columns
         columns.append(f"{new}, again {number}" if repeated else new)
     return replace(table, columns=tuple(columns))

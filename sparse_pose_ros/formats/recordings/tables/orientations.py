@@ -17,9 +17,9 @@ from sparse_pose_ros.body.rotations import (
     quaternion_from_matrix,
     rotate,
 )
-from sparse_pose_ros.formats.recordings.tables.questions import question
+from sparse_pose_ros.formats.recordings.tables.headings import question
 from sparse_pose_ros.formats.recordings.tracks import Rows
-from sparse_pose_ros.sensing.columns import ColumnSettings
+from sparse_pose_ros.sensing.settings import ColumnSettings
 
 _EULER_ORDERS = ("zyx", "zxy", "yxz", "yzx", "xyz", "xzy")
 _LARGEST_RADIANS = 7

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparse_pose_ros.formats.common.columns import Columns
 from sparse_pose_ros.formats.common.table import Table
 from sparse_pose_ros.formats.recordings.tables.layout import Column, Part
 from sparse_pose_ros.formats.recordings.tables.times import seconds_of_date
-from sparse_pose_ros.formats.recordings.tracks import Rows, keep_only
+from sparse_pose_ros.formats.recordings.tracks import Columns, Rows, keep_only
 
 Clock = dict[str, Column]
 

@@ -14,11 +14,10 @@ from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.common.table import Table, is_number
 from sparse_pose_ros.formats.common.text import shown
+from sparse_pose_ros.formats.recordings.tables.headings import TIME_UNITS, factor_of, question
 from sparse_pose_ros.formats.recordings.tables.layout import Column, columns_of, unknown_columns
-from sparse_pose_ros.formats.recordings.tables.questions import question
-from sparse_pose_ros.formats.recordings.tables.units import TIME_UNITS, factor_of
 from sparse_pose_ros.formats.recordings.tracks import ENOUGH_TO_JUDGE, MAX_RATE, MIN_RATE, Rows
-from sparse_pose_ros.sensing.columns import ColumnSettings
+from sparse_pose_ros.sensing.settings import ColumnSettings
 from sparse_pose_ros.sensing.sites import SITES
 
 EPOCH_SECONDS = (9e8, 4e9)

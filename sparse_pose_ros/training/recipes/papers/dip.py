@@ -9,7 +9,7 @@ from torch.nn import functional
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.estimators.papers.decoding import joint_rotations
 from sparse_pose_ros.estimators.papers.dip import POSE_OUTPUTS, Dip
-from sparse_pose_ros.estimators.papers.smoothing import AccelerationFilter
+from sparse_pose_ros.estimators.papers.features import AccelerationFilter
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.training.recipe import Batch
 from sparse_pose_ros.training.recipes.papers.birnn_network import BiRnn, Shape, gaussian_loss

@@ -7,18 +7,20 @@ import torch
 
 from sparse_pose_ros.body.rotations import Array, inverse
 from sparse_pose_ros.body.skeleton import JOINTS, MIRRORED, leg_scale
-from sparse_pose_ros.estimators.stream.bones import BONE_JOINTS
+from sparse_pose_ros.estimators.stream.decoding import BONE_JOINTS
 from sparse_pose_ros.estimators.stream.features import (
     MIRROR_SIGNS,
     MIRRORED_SENSORS,
     PER_SENSOR,
+    RATE,
     STERNUM,
     STRIDE,
+    History,
     by_site,
     features,
     of_root,
+    whole_history,
 )
-from sparse_pose_ros.estimators.stream.history import RATE, History, whole_history
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.training.recipe import Batch

@@ -24,10 +24,15 @@ from sparse_pose_ros.sensing.frame import Frames
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipe import Batch, Recipe
-from sparse_pose_ros.training.recipes.stream.bones import length, orthonormal
 from sparse_pose_ros.training.recipes.stream.examples import EVERY_STEP, side_by_side, tensors, travel_targets
-from sparse_pose_ros.training.recipes.stream.layers import Recurrent, State
-from sparse_pose_ros.training.recipes.stream.loss import degrees_off, negative_log_likelihood, travel_loss
+from sparse_pose_ros.training.recipes.stream.loss import (
+    degrees_off,
+    length,
+    negative_log_likelihood,
+    orthonormal,
+    travel_loss,
+)
+from sparse_pose_ros.training.recipes.stream.network import Recurrent, State
 from sparse_pose_ros.training.recipes.stream.scales import covariance_scale, distance_scale
 from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_take
 

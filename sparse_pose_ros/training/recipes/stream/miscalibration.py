@@ -5,11 +5,11 @@ import numpy as np
 from sparse_pose_ros.body.rotations import Array, about_axis, inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import JOINTS, ROS_FROM_SMPL, other_side
 from sparse_pose_ros.body.standing import ARMS, PART, STANDING, facing, tilts
-from sparse_pose_ros.estimators.stream.history import SENSORS
+from sparse_pose_ros.estimators.stream.features import SENSORS
 from sparse_pose_ros.evaluation.wear import turn_headings
 from sparse_pose_ros.sensing.frame import Frames
 from sparse_pose_ros.sensing.sites import SITES
-from sparse_pose_ros.training.recipes.stream.generated.arms import arm_bones
+from sparse_pose_ros.training.recipes.stream.generated import arm_bones
 
 _LIMBS = np.isin(PART, ("hip", "knee", "shoulder", "elbow"))
 _T_POSE = np.tile(ROS_FROM_SMPL, (len(JOINTS), 1, 1)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The `stream` network. It knows the trunk and the left limbs; the right limbs are the left of the mirror image.
+"""The `stream` network, and the graph that the plugin runs. It knows the trunk and the left limbs, and mirrors them.
 
 It has two parts, for the lower and the upper body. Each sees its own sensors in full and only a summary of the
 others, which keeps it from learning whole postures by heart.
@@ -6,11 +6,75 @@ others, which keeps it from learning whole postures by heart.
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
-from sparse_pose_ros.estimators.stream.bones import LOWER_BONES, PER_BONE, TRAVEL, UPPER_BONES
-from sparse_pose_ros.estimators.stream.features import PER_SENSOR, SUMMARY, VALID
-from sparse_pose_ros.estimators.stream.history import SENSORS
-from sparse_pose_ros.training.recipes.stream.layers import Recurrent, State
+from sparse_pose_ros.estimators.stream.decoding import LOWER_BONES, PER_BONE, TRAVEL, UPPER_BONES
+from sparse_pose_ros.estimators.stream.features import (
+    MIRROR_SIGNS,
+    MIRRORED_SENSORS,
+    PER_SENSOR,
+    SENSORS,
+    SUMMARY,
+    VALID,
+)
+from sparse_pose_ros.estimators.stream.network import INPUTS, OUTPUTS
+from sparse_pose_ros.training.export import Graph
+
+State = tuple[Tensor, Tensor]
+"""An LSTM's hidden and cell state."""
+
+
+class _Residual(nn.Module):
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(width)
+        self.widen, self.narrow = nn.Linear(width, hidden), nn.Linear(hidden, width)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.narrow(functional.silu(self.widen(self.norm(x))))
+
+
+class Recurrent(nn.Module):
+    """`before` residual layers, an LSTM of size `memory` that adds to their result, and `after` more."""
+
+    def __init__(
+        self, inputs: int, outputs: int, width: int, hidden: int, memory: int, before: int, after: int
+    ) -> None:
+        super().__init__()
+        self.embed = nn.Linear(inputs, width)
+        self.before = nn.Sequential(*(_Residual(width, hidden) for _ in range(before)))
+        self.norm = nn.LayerNorm(width)
+        self.lstm = nn.LSTM(width, memory)
+        self.recall = nn.Linear(memory, width)
+        self.after = nn.Sequential(*(_Residual(width, hidden) for _ in range(after)), nn.LayerNorm(width))
+        self.head = nn.Linear(width, outputs)
+        with torch.no_grad():
+            self.head.weight.mul_(0.1)
+            self.head.bias.zero_()
+            # Forget gates that start at a range of time scales.
+            self.lstm.get_parameter("bias_hh_l0")[memory : 2 * memory] = torch.linspace(0, 4, memory)
+
+    def forward(self, x: Tensor, state: State | None = None) -> tuple[Tensor, State]:
+        """(T, B, inputs) to (T, B, outputs) and the next state."""
+        encoded = self.before(self.embed(x))
+        remembered, next_state = self.lstm(self.norm(encoded), state)
+        return self.head(self.after(encoded + self.recall(remembered))), next_state
+
+    def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        """`forward` for one instant (B, inputs), with hidden and cell state side by side (B, 2 · memory).
+
+        The LSTM is spelt out, because ONNX Runtime's own takes twice as long over a single step.
+        """
+        encoded = self.before(self.embed(x))
+        hidden, cell = state.split(self.lstm.hidden_size, 1)
+        weight_x, weight_hidden, bias_x, bias_hidden = self.lstm.parameters()
+        gates = functional.linear(self.norm(encoded), weight_x, bias_x + bias_hidden)
+        gates = torch.addmm(gates, hidden, weight_hidden.T)
+        enter, keep, candidate, show = gates.split(self.lstm.hidden_size, 1)
+        cell = keep.sigmoid() * cell + enter.sigmoid() * candidate.tanh()
+        hidden = show.sigmoid() * cell.tanh()
+        return self.head(self.after(encoded + self.recall(hidden))), torch.cat([hidden, cell], 1)
+
 
 _TRUNK = ["pelvis", "sternum", "head"]
 _LEGS = [f"{side}_{part}" for side in ("left", "right") for part in ("thigh", "shank", "foot")]
@@ -73,3 +137,25 @@ class StreamNetwork(nn.Module):
     def _standardised(self, x: Tensor) -> Tensor:
         """(N, 17 · PER_SENSOR). An absent sensor's features stay zero."""
         return ((x - x[..., VALID : VALID + 1] * self.mean) * self.scale).reshape(-1, self.mean.numel())
+
+
+_SENSOR_ORDERS = torch.tensor([list(range(len(SENSORS))), MIRRORED_SENSORS])
+_SIGNS = torch.stack([torch.ones(PER_SENSOR), torch.from_numpy(MIRROR_SIGNS)])[:, None].repeat(
+    1, len(SENSORS), 1
+)
+
+
+class _Step(nn.Module):
+    def __init__(self, network: StreamNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, features: Tensor, upper: Tensor, lower: Tensor) -> tuple[Tensor, ...]:
+        return self.network.step(features[_SENSOR_ORDERS] * _SIGNS, upper, lower)
+
+
+def step_graph(network: StreamNetwork) -> Graph:
+    """As estimators/stream/network.py runs it."""
+    states = [torch.zeros(2, 2 * part.lstm.hidden_size) for part in (network.upper, network.lower)]
+    inputs = [torch.ones(len(SENSORS), PER_SENSOR), *states]
+    return Graph(_Step(network), dict(zip(INPUTS, inputs, strict=True)), [*OUTPUTS])

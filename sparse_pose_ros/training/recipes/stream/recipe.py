@@ -15,20 +15,17 @@ from sparse_pose_ros.estimators.stream.features import STRIDE
 from sparse_pose_ros.estimators.stream.plugin import Stream
 from sparse_pose_ros.evaluation.benchmark import takes_of_all_sensors
 from sparse_pose_ros.evaluation.corpus import Corpus
-from sparse_pose_ros.evaluation.sets.catalogue import SETS
+from sparse_pose_ros.evaluation.sets import SETS
 from sparse_pose_ros.evaluation.wear import Take, with_sensors
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
 from sparse_pose_ros.training.export import Graph
 from sparse_pose_ros.training.recipe import Batch, Recipe
 from sparse_pose_ros.training.recipes.stream.examples import Material, side_by_side
-from sparse_pose_ros.training.recipes.stream.graph import step_graph
-from sparse_pose_ros.training.recipes.stream.layers import State
 from sparse_pose_ros.training.recipes.stream.loss import SIP_BONES, degrees_off, estimated_bones, stream_loss
 from sparse_pose_ros.training.recipes.stream.miscalibration import spoil
-from sparse_pose_ros.training.recipes.stream.network import StreamNetwork
+from sparse_pose_ros.training.recipes.stream.network import State, StreamNetwork, step_graph
 from sparse_pose_ros.training.recipes.stream.scales import Results, covariance_scale, distance_scale
-from sparse_pose_ros.training.recipes.stream.sets import draw_set
-from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_take
+from sparse_pose_ros.training.recipes.stream.takes import Augmentation, draw_set, draw_take
 
 _POOL = 400
 """The latest so many takes are kept, to serve again with other sensors."""

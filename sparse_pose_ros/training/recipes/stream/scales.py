@@ -12,9 +12,8 @@ from sparse_pose_ros.body.skeleton import (
     leg_scale,
     local_from_global,
 )
-from sparse_pose_ros.estimators.stream.covariance import sensors_at_joints
-from sparse_pose_ros.estimators.stream.features import by_site
-from sparse_pose_ros.estimators.stream.history import RATE
+from sparse_pose_ros.estimators.stream.decoding import sensors_at_joints
+from sparse_pose_ros.estimators.stream.features import RATE, by_site
 from sparse_pose_ros.evaluation.measures import CHI_SQUARED_90
 from sparse_pose_ros.evaluation.wear import Take
 from sparse_pose_ros.sensing.sites import SIX_SENSORS

@@ -7,13 +7,70 @@ import numpy as np
 
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.body.standing import STANDING
-from sparse_pose_ros.estimators.stream.history import RATE, SENSORS
+from sparse_pose_ros.estimators.stream.features import PELVIS, RATE, SENSORS, STERNUM
 from sparse_pose_ros.evaluation.corpus import Corpus, Excerpt
 from sparse_pose_ros.evaluation.wear import Take, Wear, turn_headings, wear_sensors
 from sparse_pose_ros.sensing.frame import Needs
-from sparse_pose_ros.training.recipes.stream.generated import arms, body
-from sparse_pose_ros.training.recipes.stream.generated.at_work import at_work
+from sparse_pose_ros.sensing.sites import SIX_SENSORS
+from sparse_pose_ros.training.recipes.stream import generated
+from sparse_pose_ros.training.recipes.stream.generated import at_work
 from sparse_pose_ros.training.recipes.stream.miscalibration import sloppy_pose
+
+_SIX = 0.27
+_TRUNKS = {
+    "pelvis": 3,
+    "pelvis head": 2,
+    "pelvis sternum": 1.2,
+    "pelvis sternum head": 1.6,
+    "sternum": 1.8,
+    "sternum head": 0.6,
+}
+_ARMS = {
+    "forearm": 3.2,
+    "upper_arm forearm": 1.4,
+    "upper_arm forearm hand": 1.4,
+    "shoulder upper_arm forearm hand": 1,
+    "hand": 1.3,
+    "forearm hand": 0.5,
+    "upper_arm": 0.5,
+    "upper_arm hand": 0.3,
+    "": 0.5,
+}
+_LEGS = {
+    "shank": 3.2,
+    "thigh shank": 1.6,
+    "thigh shank foot": 1.3,
+    "foot": 1.4,
+    "shank foot": 0.6,
+    "thigh": 0.5,
+    "": 1.2,
+}
+
+
+def draw_set(steps: int, changing: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """(steps, 17) twice: which sensors are valid, and which give an acceleration. There is always a root.
+
+    With the chance `changing`, sensors are lost or added on the way.
+    """
+    names = list(SIX_SENSORS)
+    if rng.random() > _SIX:
+        limbs = _choose(_ARMS, rng) + _choose(_LEGS, rng)
+        names = _choose(_TRUNKS, rng) + [f"{side}_{part}" for side in ("left", "right") for part in limbs]
+    valid = np.tile([sensor in names for sensor in SENSORS], (steps, 1))
+    if rng.random() < 0.15:
+        valid ^= rng.random(len(SENSORS)) < 0.2
+    if rng.random() < changing:
+        for sensor in rng.integers(len(SENSORS), size=3):
+            start, stop = np.sort(rng.uniform(-0.3, 1.3, 2).clip(0, 1) * steps).astype(int)
+            valid[start:stop, sensor] ^= True
+    valid[:, STERNUM] |= ~valid[:, PELVIS]
+    share_without = rng.choice([0, 0.3, 1], p=[0.83, 0.06, 0.11])
+    return valid, valid & (rng.random(len(SENSORS)) >= share_without)
+
+
+def _choose(weights: dict[str, float], rng: np.random.Generator) -> list[str]:
+    chances = np.array(list(weights.values()))
+    return list(weights)[rng.choice(len(chances), p=chances / chances.sum())].split()
 
 
 @dataclass(frozen=True)
@@ -67,7 +124,7 @@ def draw_take(
         wearer = _captured(corpus, rng, frames, most, chances)
     excerpt, redefined = wearer.excerpt, None
     if rng.random() < chances.other_body:
-        excerpt = body.on_another_body(excerpt, rng)
+        excerpt = generated.on_another_body(excerpt, rng)
     if rng.random(1 + (wearer.arms == "made up")).min() < chances.calibrated:
         redefined = sloppy_pose(excerpt.world_from_bone[::10], rng, wearer.habit, wearer.arms == "own")
     wear = _wear(rng, chances)
@@ -87,18 +144,18 @@ def _captured(
     excerpt, habit = corpus.draw_with_stance(rng, RATE, frames, most, pause)
     time = np.arange(len(excerpt.trans)) / RATE
     if rng.random() < chances.squats:
-        excerpt = body.with_squats(excerpt, time, rng)
+        excerpt = generated.with_squats(excerpt, time, rng)
     if rng.random() < chances.short_steps:
-        excerpt = body.with_short_steps(excerpt, STANDING if habit is None else habit, rng)
+        excerpt = generated.with_short_steps(excerpt, STANDING if habit is None else habit, rng)
     # Memory must outlast busy arms on resting legs: that is how a seated operator works.
     if rng.random() < (0.4 if pause else chances.reaches):
-        return _Wearer(arms.with_reaches(excerpt, time, rng), habit, "made up")
+        return _Wearer(generated.with_reaches(excerpt, time, rng), habit, "made up")
     if other_arms := rng.random() < (0.5 if pause else chances.other_arms):
         excerpt = excerpt.with_arms_of(corpus.draw_looped(rng, RATE, len(time)))
-    if rng.random() < chances.collars and arms.has_rigid_collars(excerpt):
-        excerpt = arms.with_moving_collars(excerpt, time, rng)
+    if rng.random() < chances.collars and generated.has_rigid_collars(excerpt):
+        excerpt = generated.with_moving_collars(excerpt, time, rng)
     if rng.random() < chances.wrists:
-        excerpt = arms.with_moving_wrists(excerpt, time, rng)
+        excerpt = generated.with_moving_wrists(excerpt, time, rng)
     return _Wearer(excerpt, habit, "other" if other_arms else "own")
 
 

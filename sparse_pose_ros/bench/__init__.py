@@ -1,1 +1,0 @@
-"""What `sparse-pose bench` measures without ROS. Internal."""

@@ -1,0 +1,1 @@
+"""Measuring retargeting and teleoperation."""

@@ -1,1 +1,0 @@
-"""What each set of sensors gets a wearer. `python -m sparse_pose_ros.evaluation.sets` writes the docs' tables."""

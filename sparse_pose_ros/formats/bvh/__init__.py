@@ -1,1 +1,0 @@
-"""Reading BVH of any dialect as motion of our skeleton."""

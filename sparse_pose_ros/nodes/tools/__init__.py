@@ -1,1 +1,0 @@
-"""The ROS side of `sparse-pose inspect` and `sparse-pose bench`."""

@@ -1,1 +1,0 @@
-"""The steps from a raw sample to a frame, one per module."""

@@ -1,1 +1,0 @@
-"""Fitting the functions by which a calibration is tested against the movement."""

@@ -1,1 +1,0 @@
-"""Motion that is made up, because captured motion has too little of it and too many habits."""
