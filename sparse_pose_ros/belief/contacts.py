@@ -18,7 +18,7 @@ _MOST_SHIFT_M = 0.05
 """A foot that goes further than this is really moving, as in a shuffle."""
 _RELEASE_S, _CREEP_S = 0.08, 2.0
 """The time constants with which a lifted foot, and a planted one, go back to where they are estimated."""
-_PELVIS_M, _TILT_RAD, _ANKLE_M = 0.03, 0.08, 0.005
+_PELVIS_M, _TILT_RAD, _ANKLE_M = 0.03, 0.04, 0.005
 """Standard deviations: of p, of each t, and of the measurement."""
 
 _LEG_JOINTS = joint_indices(

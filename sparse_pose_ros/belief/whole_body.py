@@ -25,7 +25,8 @@ from sparse_pose_ros.body.skeleton import (
 from sparse_pose_ros.sensing.samples import Keypoints
 
 _LEGS = [index for index, name in enumerate(JOINTS) if name.endswith(("hip", "knee", "ankle"))]
-_TRUNK = ("spine1", "spine2", "spine3", "neck", "head", "left_collar", "right_collar")
+_TRUNK = ("spine1", "spine2", "neck", "head", "left_collar", "right_collar")
+"""Not the pelvis and the chest, which may carry the root sensor."""
 _SMOOTHING = np.array([SLOW if name in _TRUNK else QUICK for name in JOINTS for _ in range(9)] + [QUICK] * 3)
 _BLOCK = 256  # Poses whose Jacobians are in memory at once.
 _LENGTH_ERROR = 0.03

@@ -7,6 +7,7 @@ torch = pytest.importorskip("torch")
 
 from sparse_pose_ros.body.rotations import about_axis, inverse, matrix_from_rotvec
 from sparse_pose_ros.body.skeleton import ANKLES, JOINTS, MIRRORED, global_from_local
+from sparse_pose_ros.body.standing import ARMS, PART, STANDING, tilts
 from sparse_pose_ros.estimators.stream.decoding import BONE_JOINTS, BONES, PER_BONE, TRAVEL, Decoder
 from sparse_pose_ros.estimators.stream.features import (
     MIRROR_SIGNS,
@@ -18,7 +19,6 @@ from sparse_pose_ros.estimators.stream.features import (
     VALID,
 )
 from sparse_pose_ros.evaluation.corpus import Corpus
-from sparse_pose_ros.generated.standing import ARMS, PART, STANDING, tilts
 from sparse_pose_ros.training.config import load_config
 from sparse_pose_ros.training.recipes.stream import generated
 from sparse_pose_ros.training.recipes.stream.examples import Material

@@ -79,7 +79,7 @@ _INFLATION = 3.0  # Successive measurements are not independent.
 _PRIOR = np.radians([0.5, 6.0 / 60, 8.0]) ** 2
 """Of the offset, its rate, and the steady amount by which a neighbour misreads it, as a crooked mounting does."""
 _WANDER = np.radians([0.03, 0.05 / 60, 0.2]) ** 2 * _STEP
-_TRAVELLING, _ON_THE_SPOT_S = 0.12, 10.0
+_TRAVELLING, _ON_THE_SPOT_S = 0.08, 10.0
 """A wearer is on the spot when the pelvis's filtered acceleration has stayed under this many m/s² for so long.
 Swaying would only mislead: its errors are the same with every repetition."""
 _USUAL_RATE = np.radians(2.0) / 60
@@ -108,6 +108,7 @@ class HeadingCorrector:
         self._fast, self._slow = np.zeros((2, 3, count), dtype=complex)
         self._disagreement = np.zeros(count)
         self._still_s, self._drifts = 0.0, False
+        self._set_aside = np.zeros(count), np.zeros(count)
 
         self._state = np.zeros(3 * count)  # The offsets, then the rates, then the misreadings.
         self._covariance = np.diag(_PRIOR.repeat(count))
@@ -172,16 +173,22 @@ class HeadingCorrector:
         self._filter(self._by_neighbour, own, expected, _SHARED_NOISE, trusted)
 
     def _is_on_the_spot(self, acceleration: float) -> bool:
-        """From then on nothing checks the rates against the root, so those that may be chance are dropped."""
-        before, self._still_s = self._still_s, 0.0 if acceleration > _TRAVELLING else self._still_s + _STEP
-        if before <= _ON_THE_SPOT_S < self._still_s:
-            rates = slice(len(self._names), 2 * len(self._names))
-            sigma, scale = np.sqrt(self._covariance.diagonal()[rates]), np.ones(len(self._state))
-            shown = abs(self._state[rates]) > 2 * sigma
+        """On the spot nothing checks the rates against the root. So those that may be chance are dropped, and are
+        taken to be small until the wearer moves about again."""
+        was_on_the_spot = self._still_s > _ON_THE_SPOT_S
+        self._still_s = 0.0 if acceleration > _TRAVELLING else self._still_s + _STEP
+        is_on_the_spot, rates = self._still_s > _ON_THE_SPOT_S, np.arange(len(self._names)) + len(self._names)
+        if is_on_the_spot and not was_on_the_spot:
+            variance, scale = self._covariance[rates, rates], np.ones(len(self._state))
+            shown = self._state[rates] ** 2 > 2**2 * variance
+            scale[rates] = np.where(shown, 1, np.minimum(_USUAL_RATE / np.sqrt(variance), 1))
+            self._set_aside = self._state[rates] * ~shown, variance * (1 - scale[rates] ** 2)
             self._state[rates] *= shown
-            scale[rates] = np.where(shown, 1, np.minimum(_USUAL_RATE / sigma, 1))
             self._covariance *= np.outer(scale, scale)
-        return self._still_s > _ON_THE_SPOT_S
+        elif was_on_the_spot and not is_on_the_spot:
+            self._state[rates] += self._set_aside[0]
+            self._covariance[rates, rates] += self._set_aside[1]
+        return is_on_the_spot
 
     def _signals(self) -> Array:
         """(3, S) means over the last frames: each sensor's acceleration, the pelvis's acceleration according to that
