@@ -1,4 +1,4 @@
-"""Train the papers' own comparisons at one budget, and write their errors into docs/estimators.md.
+"""Train the papers' own comparisons at one budget, and write their errors into docs/validation.md.
 
 After an interruption the same command goes on: finished models are kept, and the others have checkpoints.
 """
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("corpus", type=Path, help="a folder with train/, val/ and test/")
     parser.add_argument("work", type=Path, help="a folder for the models and checkpoints")
-    parser.add_argument("page", type=Path, help="docs/estimators.md")
+    parser.add_argument("page", type=Path, help="docs/validation.md")
     parser.add_argument("--steps", type=int, default=600, help="the budget of every network (default: 600)")
     parser.add_argument("--only", nargs="+", choices=list(VARIANTS), default=list(VARIANTS), help="plugins")
     try:

@@ -66,18 +66,14 @@ _STRIDE = 10
 
 
 def accuracy(name: str, clips: Clips) -> Iterator[Row]:
-    """Errors under the conditions ideal and worn, online and, if the plugin has a way, offline."""
+    """Errors with worn sensors, and SIP with ideal ones: online and, if the plugin has a way, offline."""
     estimator = load_estimator(name)
     conditions = [paper_takes(clips, estimator.needs, condition).values() for condition in ("ideal", "worn")]
-    for mode in ("online", "offline") if isinstance(estimator, Windowed) else ("online",):
-        both = [_summary(estimator, takes, offline=mode == "offline") for takes in conditions]
-        row = {"plugin": f"`{name}`", "mode": mode}
-        row |= {
-            heading: " / ".join(f"{each[key]:.1f}" for each in both) for key, heading in _MEASURES.items()
-        }
-        row["jerk, m/s³"] = " / ".join(f"{each['jerk']:.0f}" for each in both)
-        row["true jerk"] = f"{both[0]['true_jerk']:.0f}"
-        row["coverage, %"] = " / ".join(f"{each['coverage']:.0f}" for each in both)
+    for mode in ("online", "offline") if isinstance(estimator, Windowed) or estimator.belief else ("online",):
+        ideal, worn = (_summary(estimator, takes, offline=mode == "offline") for takes in conditions)
+        row = {"plugin": f"`{name}`", "mode": mode, "ideal SIP, °": f"{ideal['sip']:.1f}"}
+        row |= {heading: f"{worn[key]:.1f}" for key, heading in _MEASURES.items()}
+        row |= {"jerk, m/s³": f"{worn['jerk']:.0f}", "coverage, %": f"{worn['coverage']:.0f}"}
         yield row
 
 
@@ -97,7 +93,6 @@ def cost(name: str, clips: Clips) -> Iterator[Row]:
     yield {
         "plugin": f"`{name}`",
         "rate, Hz": f"{needs.rate:g}",
-        "look-ahead, frames": str(needs.look_ahead),
         "look-ahead, ms": f"{1000 * needs.look_ahead / needs.rate:.0f}",
         "parameters": f"{model.parameters if model else 0:,}",
         "training steps": f"{model.config['training']['steps'] if model else 0:,}",
@@ -115,7 +110,7 @@ def heading(name: str, clips: Clips) -> Iterator[Row]:
             offset, swing, phase = clip_rng(f"heading {clip}").normal(size=(3, len(estimator.needs.sensors)))
             angles = offset + swing * np.sin(2 * np.pi * (take.frames.time[:, None] / 5 + phase))
             disturb(take.frames, np.radians(sigma) * angles)
-        row[f"σ = {sigma}°"] = _sip_and_angle(estimator, takes.values())
+        row[f"σ = {sigma}°"] = _sip(estimator, takes.values())
     yield row
 
 
@@ -143,7 +138,7 @@ def misplacement(name: str, clips: Clips) -> Iterator[Row]:
         takes = paper_takes(
             clips, estimator.needs, "worn", replace(MISPLACED, mounting=mean / MEAN_OVER_SIGMA)
         )
-        row[f"{mean}°"] = _sip_and_angle(estimator, takes.values())
+        row[f"{mean}°"] = _sip(estimator, takes.values())
     yield row
 
 
@@ -153,7 +148,7 @@ def keypoint_noise(name: str, clips: Clips) -> Iterator[Row]:
     row = {"plugin": f"`{name}`"}
     for millimetres in (53, 70, 101):
         takes = paper_takes(clips, estimator.needs, "worn", camera_error=millimetres / 1000)
-        row[f"{millimetres} mm"] = _sip_and_angle(estimator, takes.values())
+        row[f"{millimetres} mm"] = _sip(estimator, takes.values())
     yield row
 
 
@@ -194,16 +189,15 @@ def _sampled_summary(estimator: Estimator, takes: Iterable[Take]) -> dict[str, f
     return {"sip": errors.sip.mean(), "angle": errors.angle.mean(), "position": errors.position.mean() * 100}
 
 
-def _sip_and_angle(estimator: Estimator, takes: Iterable[Take]) -> str:
-    summary = _sampled_summary(estimator, takes)
-    return f"{summary['sip']:.1f} / {summary['angle']:.1f}"
+def _sip(estimator: Estimator, takes: Iterable[Take]) -> str:
+    return f"{_sampled_summary(estimator, takes)['sip']:.1f}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Update the chosen rows of the chosen tables, each as soon as it is measured."""
     parser = argparse.ArgumentParser(prog="python -m sparse_pose_ros.evaluation.report", description=__doc__)
     parser.add_argument("motion", type=Path, help="the corpus's test/ folder")
-    parser.add_argument("page", type=Path, help="docs/estimators.md")
+    parser.add_argument("page", type=Path, help="docs/validation.md")
     parser.add_argument("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
     parser.add_argument("--only", nargs="+", choices=list(BUILT_IN), default=list(BUILT_IN), help="plugins")
     arguments = parser.parse_args(argv)

@@ -188,7 +188,7 @@ _SOURCES = ("motion", "exercises")
 _COLUMNS: dict[str, Callable[[Score], str]] = {
     "SIP °": lambda found: f"{found.sip:.1f}",
     "reach cm": lambda found: f"{found.reach:.1f}",
-    "worst bone against its sensor °": lambda found: f"{found.against_sensor:+.1f}",
+    "worst bone less its sensor °": lambda found: f"{found.against_sensor:+.1f}",
     "90 % holds": lambda found: f"{found.coverage:.0f}",
     "of wrists, ankles": lambda found: _number(found.extra_coverage, 0),
     "jerk / true": lambda found: f"{found.jerk:.2f}",
@@ -199,17 +199,21 @@ _EVERY = 8
 """One more sensor is tried on one clip in so many."""
 
 
-def table_of_sets(estimator: Estimator, takes: list[list[Take]], recordings: Path) -> Iterator[str]:
-    """A row for each of SETS. A cell has a figure for each source of takes."""
-    real = {
-        "real walk °": read_walk(recordings / "walk_17_sensors"),
-        "arm work °": read_arm_work(recordings / "arm_work"),
-    }
-    yield from _heading(["set", *real, *_COLUMNS])
+def table_of_real_takes(estimator: Estimator, recordings: Path) -> Iterator[str]:
+    """A row for each of SETS that a real recording can check."""
+    real = read_walk(recordings / "walk_17_sensors"), read_arm_work(recordings / "arm_work")
+    yield from _heading(["set", "real walk °", "arm work °"])
     for name, worn in SETS.items():
-        scores = [score(estimator, source, worn) for source in takes]
-        cells = [" / ".join(filter(None, map(cell, scores))) for cell in _COLUMNS.values()]
-        yield _row([name, *(_number(each.error(estimator, worn), 1) for each in real.values()), *cells])
+        if any(cells := [_number(each.error(estimator, worn), 1) for each in real]):
+            yield _row([name, *cells])
+
+
+def table_of_sets(estimator: Estimator, takes: list[Take], source: str) -> Iterator[str]:
+    """A row for each of SETS."""
+    yield from _heading([f"set, on {source}", *_COLUMNS])
+    for name, worn in SETS.items():
+        found = score(estimator, takes, worn)
+        yield _row([name, *(cell(found) for cell in _COLUMNS.values())])
 
 
 def table_of_one_more(estimator: Estimator, takes: list[Take]) -> Iterator[str]:
@@ -263,11 +267,13 @@ def main() -> None:
         ]
         for source in _SOURCES
     ]
-    for line in table_of_sets(estimator, takes, arguments.data / "imu"):
-        print(line, flush=True)
-    print()
-    for line in table_of_one_more(estimator, [take for source in takes for take in source[::_EVERY]]):
-        print(line, flush=True)
+    for table in (
+        table_of_real_takes(estimator, arguments.data / "imu"),
+        *(table_of_sets(estimator, *each) for each in zip(takes, _SOURCES, strict=True)),
+        table_of_one_more(estimator, [take for source in takes for take in source[::_EVERY]]),
+    ):
+        for line in (*table, ""):
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

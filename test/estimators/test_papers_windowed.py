@@ -145,8 +145,8 @@ def test_all_run_without_torch_and_ship_small():
 
 def documented_sip(name):
     """The plugin's online SIP error with worn sensors, as the manual states it."""
-    page = (Path(__file__).parents[2] / "docs" / "estimators.md").read_text(encoding="utf-8")
-    return float(re.search(rf"^\| `{name}` \| online \| \S+ / (\S+) ", page, re.MULTILINE)[1])
+    page = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
+    return float(re.search(rf"^\| `{name}` \| online \| \S+ \| (\S+) ", page, re.MULTILINE)[1])
 
 
 @pytest.fixture(scope="module")

@@ -26,6 +26,6 @@ def test_the_command_fills_every_table(tmp_path):
         text.count(f"| `{name}` |") for name in ("rigid", "dip", "birae_tilt", "imunet", "videonet", "birae")
     ]
     assert counts == [2, 3, 4, 4, 4, 0]
-    assert "| `dip` | 60 | 5 | 83 |" in text
+    assert "| `dip` | 60 | 83 |" in text
     assert "| past frames | 0 future | 5 future | 20 future |" in text
     assert "nan" not in text

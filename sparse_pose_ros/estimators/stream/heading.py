@@ -9,11 +9,6 @@ by the acceleration of the joints that they share, and the limb drifts by their 
 
 One Kalman filter follows each sensor's offset and its rate, trusting each moment by how large the shared acceleration
 is and how well the two sensors agree on it. Horizontal vectors are complex numbers here.
-
-Two neighbouring bones of a limb share a joint, whose acceleration both their sensors give.
-
-Each gives it as a + d²/dt² (R · r), where r is the way from the sensor to the joint. If their headings differ, the
-two results are turned against each other. Horizontal vectors are complex numbers here.
 """
 
 from collections import deque
@@ -40,7 +35,11 @@ _AS_COMPLEX = np.array([1, 1j, 0])
 
 
 class Neighbours:
-    """For S sensors."""
+    """Two neighbouring bones of a limb share a joint, whose acceleration both their sensors give.
+
+    Each gives it as a + d²/dt² (R · r), where r is the way from the sensor to the joint. If their headings differ,
+    the two results are turned against each other.
+    """
 
     def __init__(self, names: Sequence[str]) -> None:
         joints = [SITES[name].joint for name in names]

@@ -1,4 +1,15 @@
-"""The graph LSTMs of Puchert and Ropinski, and how they are trained. The corpus does their mirroring."""
+"""The graph LSTMs of Puchert and Ropinski, and how they are trained. The corpus does their mirroring.
+
+The departures from the paper, of which the preset `paper` undoes the one marked †:
+
+- † No dropout, since networks this small underfit.
+- The rows of eq. 2 are centred and scaled to unit length. As printed they are almost uniform, and sum to 14.
+- The gates of eq. 4 have their usual roles; their names are swapped in print.
+- The two directions are summed, which gives the paper's 8,412,123 parameters.
+- A ReLU follows the input layer, where the paper names no activation.
+- Acceleration is divided by 30 in the single network too, so that both have one input.
+- The paper runs offline and states no batch, so the online window and the preset's batches are ours.
+"""
 
 from dataclasses import dataclass
 from typing import Any

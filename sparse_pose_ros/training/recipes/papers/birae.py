@@ -1,4 +1,15 @@
-"""Training the bidirectional recurrent autoencoders of Butt et al."""
+"""Training the bidirectional recurrent autoencoders of Butt et al.
+
+The departures from the paper, of which the preset `paper` undoes those marked †:
+
+- † The likelihood is weighted as for `dip`. `birae_tilt`'s rate then counts a tenth, or it would dominate the loss.
+- Means and deviations each have a hidden layer with a ReLU. The paper gives a size of 150 for 45 outputs.
+- Dropout masks are fixed and constant over a window, since fresh ones would make the pose jitter. Five masks drop
+  each unit exactly once.
+- The sizes of noise, impulses and yaw drift are ours, and apply to half of the takes from the start. The paper gives
+  none, and adds them in a second phase.
+- `birae_tilt` takes each sensor's own tilt and rate, before root normalisation makes them depend on heading.
+"""
 
 from typing import Any
 

@@ -1,4 +1,12 @@
-"""Training Deep Inertial Poser."""
+"""Training Deep Inertial Poser. Its departures from Huang et al., of which the preset `paper` undoes those marked †:
+
+- † Acceleration is low-pass filtered. That costs some accuracy, but raw it makes the pose shake.
+- † Each output's likelihood is weighted by its own σ (β-NLL, β = 0.5). The optimum is the same, but a small network
+  does not spend itself on joints that hardly move.
+- Means and deviations each have a hidden layer with a ReLU. Our copy of the paper lacks the appendix with the layers.
+- The deviations of nine matrix entries become a rotation's 3 x 3 covariance, to first order.
+- Online, the one-directional variant sees a window of the past and not all of it, as all systems here do.
+"""
 
 from typing import Any
 

@@ -1,6 +1,20 @@
 """IMUNet, VideoNet and FusionNet (Shin, Li and Halilaj), and how they are trained.
 
-Feature maps are (B, time, space, width).
+Feature maps are (B, time, space, width). The departures from the paper, of which the preset `paper` undoes those
+marked †:
+
+- † No dropout and one attention layer, since the networks are small. Little else would then mix sensors or keypoints,
+  so the first convolution mixes them all. The other two have a skip connection.
+- † IMUNet's and VideoNet's regressor corrects its estimate twice, from the T-pose, so that one regressor serves all.
+  The paper iterates in FusionNet only, whose two unimodal regressors here iterate too.
+- Without SMPL, shape is 23 bone lengths, averaged since the start. The pose loss covers the 15 bones and the root.
+- Keypoints are centred, turned to face one way in each window, flagged when unseen, and trained with gaps, because
+  live cameras stand anywhere and miss frames. All joints get the same noise; the paper gives none by joint.
+- The paper does not say how FusionNet matches 13 sensors with 17 keypoints. Here each place attends to the other
+  modality's mean, and pooling pairs a sensor with the keypoint at its bone's end, leaving out hips and shoulders.
+- IMUNet integrates the root's heading from the pelvis gyroscope. Raw sensors cannot observe it, so it drifts.
+- The paper states none of these, so the preset's are ours: the window, the merged width, the iterations, the dropout
+  rate, the batch, the optimiser and its schedule (Huang's), and the loss weights.
 """
 
 from dataclasses import dataclass, replace

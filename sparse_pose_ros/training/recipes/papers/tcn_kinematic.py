@@ -1,4 +1,16 @@
-"""The temporal convolutional encoder and kinematic regression decoder, and how they are trained."""
+"""The temporal convolutional encoder and kinematic regression decoder, and how they are trained.
+
+The departures from the paper, of which the preset `paper` undoes the one marked †:
+
+- † No dropout, since a network this small underfits.
+- Root normalisation is Huang's, and eq. 8 is a concatenation. Both are misprinted.
+- Each sensor has an input layer, so that attention can tell them apart.
+- A skip connection around each block's LSTMs shortens the path of gradients.
+- The regressors leave out hands and feet as descendants. They are constant, and so part of the bias.
+- The shipped weights were trained without the vertex loss, which needs SMPL.
+- The paper states none of these, so the preset's are ours: the window, the number of blocks, the attention's size,
+  the dropout rate, the LSTMs' width, and the MLP variant's hidden layer.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

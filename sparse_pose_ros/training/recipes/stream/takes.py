@@ -1,4 +1,9 @@
-"""Takes to train on: captured and made-up motion, through all 17 sensors, with every fault they should survive."""
+"""Takes to train on: captured and made-up motion, through all 17 sensors, with every fault they should survive.
+
+Motion capture gives each person constant offsets, such as knees bent by 20° while standing straight. A calibration
+takes those out, since it calls the wearer's own stance straight. So takes are calibrated in that stance too.
+Gross mistakes, such as exchanged limbs, teach only the covariance.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
