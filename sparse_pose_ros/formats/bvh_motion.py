@@ -1,8 +1,7 @@
 """A BVH file of any dialect, retargeted to our skeleton: in metres, z up, on the floor.
 
-How each of our bones lies in the axes of the BVH joint that turns it.
-
-Where the file's zero pose looks like a person, it says so directly, once the limbs are straightened into a T.
+That takes knowing how each of our bones lies in the axes of the BVH joint that turns it.
+A zero pose that looks like a person shows this directly, once the limbs are straightened into a T.
 Many files instead lay every bone along one axis. Then the motion must say where the body's left is.
 """
 

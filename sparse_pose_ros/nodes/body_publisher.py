@@ -18,6 +18,7 @@ from sparse_pose_ros.body.uncertainty_shapes import OPACITY, uncertainty_cones, 
 from sparse_pose_ros.formats.poses.messages import StateMessages
 from sparse_pose_ros.msg import JointStateWithCovariance
 from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.executor import MessageExecutor
 from sparse_pose_ros.nodes.support.pose_topics import RCLPY, PoseSubscription, Received
 from sparse_pose_ros.sensing.health import Health, Level
 
@@ -128,4 +129,4 @@ class BodyPublisher(BaseNode):
 
 
 def main() -> int:
-    return run_nodes(BodyPublisher)
+    return run_nodes(BodyPublisher, MessageExecutor)

@@ -30,6 +30,7 @@ from sparse_pose_ros.nodes.support.base import (
     Report,
     run_nodes,
 )
+from sparse_pose_ros.nodes.support.executor import MessageExecutor
 from sparse_pose_ros.nodes.support.imu_topics import ImuTopics
 from sparse_pose_ros.nodes.support.needs_topics import follow_needs
 from sparse_pose_ros.nodes.support.position_topics import PositionTopics
@@ -270,4 +271,4 @@ class Calibrator(BaseNode):
 
 
 def main() -> int:
-    return run_nodes(Calibrator)
+    return run_nodes(Calibrator, MessageExecutor)

@@ -8,6 +8,7 @@ from sparse_pose_ros.nodes.estimator import EstimatorNode
 from sparse_pose_ros.nodes.imu_source import ImuSource
 from sparse_pose_ros.nodes.launch.graph import WITHOUT_SOURCE
 from sparse_pose_ros.nodes.support.base import BaseNode, run_nodes
+from sparse_pose_ros.nodes.support.executor import MessageExecutor
 
 
 def _build() -> list[BaseNode]:
@@ -25,4 +26,4 @@ def _build() -> list[BaseNode]:
 
 
 def main() -> int:
-    return run_nodes(_build)
+    return run_nodes(_build, MessageExecutor)

@@ -23,6 +23,7 @@ from sparse_pose_ros.formats.setup_yaml import setup_for
 from sparse_pose_ros.msg import ImuFrame
 from sparse_pose_ros.nodes.support import messages
 from sparse_pose_ros.nodes.support.base import LATCHED, RELIABLE, Arrivals, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.executor import MessageExecutor
 from sparse_pose_ros.nodes.support.needs_topics import NeedsPublisher
 from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.nodes.support.position_topics import PositionTopics
@@ -169,4 +170,4 @@ class EstimatorNode(BaseNode):
 
 
 def main() -> int:
-    return run_nodes(EstimatorNode)
+    return run_nodes(EstimatorNode, MessageExecutor)

@@ -21,6 +21,7 @@ from sparse_pose_ros.body.skeleton import JOINTS
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.nodes.support import messages
 from sparse_pose_ros.nodes.support.base import RELIABLE, BaseNode, Report, run_nodes
+from sparse_pose_ros.nodes.support.executor import MessageExecutor
 from sparse_pose_ros.nodes.support.needs_topics import follow_needs
 from sparse_pose_ros.nodes.support.pose_topics import PosePublisher
 from sparse_pose_ros.sensing.frame import Needs
@@ -32,7 +33,6 @@ from sparse_pose_ros.sources.registry import load_source
 from sparse_pose_ros.sources.simulation.source import Simulation
 
 _READ_TIMEOUT = 0.02
-_SPIN_PERIOD = 0.03
 _SETTLE_S = 0.3  # Seconds for a subscriber that we have discovered to discover us, and our other topics.
 _CLOCK_JUMP_NS = 250_000_000
 
@@ -64,7 +64,6 @@ class ImuSource(BaseNode):
         self._start = 0.0 if sink or not self._source.prerecorded else math.inf
         self._listeners = 0
         self._offset = 0
-        self._spun = 0.0
         self._dropped = -math.inf, ""
 
     def pump(self, executor: Executor) -> None:
@@ -83,10 +82,7 @@ class ImuSource(BaseNode):
             self._publish(event)
             if self._sink and isinstance(event, Keypoints):  # The calibrator takes them from their topic.
                 executor.spin_once(0)
-        if time.monotonic() - self._spun > _SPIN_PERIOD:
-            self._spun = time.monotonic()
-            for _ in range(2 if self._sink else 1):
-                executor.spin_once(0)
+        executor.spin_once(0)
 
     def report(self) -> Report:
         values, now = dict(self._source.status()), time.monotonic()
@@ -201,4 +197,4 @@ class ImuSource(BaseNode):
 
 
 def main() -> int:
-    return run_nodes(ImuSource)
+    return run_nodes(ImuSource, MessageExecutor)

@@ -1,7 +1,6 @@
 """One pose of the wearer, as a robot needs it: angles, bones, and which limbs can be trusted.
 
-The human angles that a robot can follow: those of `joint_states`, and shoulder pitch, roll and yaw.
-
+The angles are those of `joint_states`, and each shoulder's pitch, roll and yaw.
 The body's own shoulder axes are oblique. Most robots' are not: from an arm that hangs, they turn about y
 (pitch, negative forward), then x (roll, positive to the left), then z (yaw), on either side.
 """

@@ -1,7 +1,6 @@
 """From the network's outputs, for the body and for its mirror image, to the joints and their covariances.
 
-What the network's outputs mean: the orientation of each bone of the trunk and the left limbs, and its spread.
-
+The outputs are the orientation of each bone of the trunk and the left limbs, and its spread.
 A bone with a sensor is a small correction to that sensor. Any other is the sum of a part in the root's axes and a
 part in the nearest sensor's, so the network need not multiply rotations to hang an upper arm on a forearm.
 """

@@ -1,11 +1,7 @@
 """The network's input: the same numbers for each of the 17 sites, and zeros where there is no sensor.
 
-Nothing in it depends on the way the wearer faces.
-
-What is kept of each sensor's recent past: frame by frame while running, and for whole takes in training.
-
-Means are taken in the world's axes, so a turning pelvis adds no false velocity, and impacts and wobble, which
-integrate to almost nothing, hardly show. Arrays have a row for each of the 17 sites, worn or not.
+Nothing in it depends on the way the wearer faces. Each sensor's recent past enters as running means. They are taken
+in the world's axes, so a turning pelvis adds no false velocity, and impacts and wobble hardly show.
 """
 
 from functools import cache

@@ -4,8 +4,8 @@ A sensor's acceleration, less what the estimated pose says it does relative to t
 every sensor gives the pelvis's acceleration, and one whose heading is off gives it turned about the vertical. That
 holds in any posture, whereas a network that is asked for the heading mistakes an unusual posture for drift.
 
-That shows nothing while the wearer works on the spot. Then the sensors of one limb are held to each other instead,
-by the acceleration of the joints that they share, and the limb drifts by their mean.
+That shows little while the wearer works on the spot. Then, if a limb has neighbouring sensors, they are held to each
+other instead, by the acceleration of the joints that they share, and the limb drifts by their mean.
 
 One Kalman filter follows each sensor's offset and its rate, trusting each moment by how large the shared acceleration
 is and how well the two sensors agree on it. Horizontal vectors are complex numbers here.
@@ -137,15 +137,17 @@ class HeadingCorrector:
             return
         measured, of_pelvis, turning = self._band_passed(self._signals())
         self._frames.clear()
-        if not self._is_on_the_spot(abs(of_pelvis[root])):
+        above = self._neighbours.above
+        paired = usable & usable[above] & (above >= 0)
+        if not (readings and paired.any() and self._is_on_the_spot(abs(of_pelvis[root]))):
             # A sensor that moves against the pelvis, as the head does in a squat, would be turned the wrong way.
             moves_along = (of_pelvis[root].conjugate() * measured).real > 0.5 * abs(of_pelvis[root]) ** 2
             noise = _NOISE + _TURNING_BIAS * abs(turning[root]) ** 2
             self._filter(
                 self._by_root, of_pelvis, of_pelvis[root], noise, usable & usable[root] & moves_along
             )
-        elif readings:
-            self._update_on_the_spot(usable, root)
+        else:
+            self._update_on_the_spot(usable, paired, root)
 
         offsets, sigmas = self._state[: len(usable)], np.sqrt(self._covariance.diagonal()[: len(usable)])
         self.correction = about_axis(2, offsets.astype(np.float32))
@@ -156,11 +158,10 @@ class HeadingCorrector:
             "walk about, or reset the heading"
         )
 
-    def _update_on_the_spot(self, usable: Array, root: int) -> None:
+    def _update_on_the_spot(self, usable: Array, paired: Array, root: int) -> None:
         world_from_bone, acceleration = map(np.array, zip(*self._readings, strict=True))
         above, offsets = self._neighbours.above, self._state[: len(usable)]
         own, expected = self._neighbours.shared_acceleration(world_from_bone, acceleration)
-        paired = usable & usable[above] & (above >= 0)
         trusted = paired & ((expected.conjugate() * own).real > _LEAST_SHARED**2)
         self._drifts |= bool((paired & (abs(offsets - offsets[above]) > _SEEN_DRIFT)).any())
         if self._drifts:

@@ -1,7 +1,6 @@
 """A recording's frames with the truth at the same instants, and an estimator's errors on them.
 
-The offset in time between a recording and its reference, found from the movement that both show.
-
+Their offset in time is found from the movement that both show.
 Angular speeds are compared, since they depend on neither a sensor's mounting nor its heading. Without sensors,
 it is the joints' distances from the pelvis, which do not depend on where the camera stands.
 """

@@ -18,7 +18,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -189,7 +189,9 @@ class Arrivals:
         return time.time() - (delay - self._quickest)
 
 
-def run_nodes(build: Callable[[], Sequence[BaseNode] | BaseNode]) -> int:
+def run_nodes(
+    build: Callable[[], Sequence[BaseNode] | BaseNode], kind: type[Executor] = SingleThreadedExecutor
+) -> int:
     """The body of an executable. A node with a `pump(executor)` method drives the loop in place of ROS."""
     stopped: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -197,13 +199,13 @@ def run_nodes(build: Callable[[], Sequence[BaseNode] | BaseNode]) -> int:
     nodes: Sequence[BaseNode] = []
     choose_dds_profile()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    executor = SingleThreadedExecutor()
+    executor = kind()
     try:
         built = build()
         nodes = [built] if isinstance(built, BaseNode) else built
         for node in nodes:
             executor.add_node(node)
-        turn = next((node.pump for node in nodes if hasattr(node, "pump")), SingleThreadedExecutor.spin_once)
+        turn = next((node.pump for node in nodes if hasattr(node, "pump")), kind.spin_once)
         gc.freeze()  # Collections then look at new objects only, and take microseconds.
         while not stopped:
             turn(executor)

@@ -1,7 +1,6 @@
 """Which parts of a robot are its torso, arms, legs and head, or its one arm. The root link's z is up.
 
-A robot's tree cut into chains of joints, and which of them mirror each other.
-
+The robot's tree is cut into chains, and those that mirror each other are paired.
 A chain is a list of links, each carried by a joint that can be driven, from the body outward.
 """
 

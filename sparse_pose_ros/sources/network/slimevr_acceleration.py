@@ -1,7 +1,5 @@
 """How each SlimeVR sender means its acceleration: as it is set, or as the motion shows.
 
-How a SlimeVR sender means its acceleration, found from the motion.
-
 Senders differ, and their packets do not say: the axes are turned about z by any right angle, and iPhones send
 g with gravity. Read rightly, the acceleration in the world averages out, since a body never gets very fast.
 Read wrongly, it does not once the sensor swings or turns.

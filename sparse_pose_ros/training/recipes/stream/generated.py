@@ -1,7 +1,6 @@
 """Motion that is made up, because captured motion has too little of it: reaching arms, and trunks and legs at work.
 
-Arms that reach over their whole range, slowly and quickly, with collars and wrists that move too.
-
+The arms reach over their whole range, slowly and quickly, with collars and wrists that move too.
 An arm's posture is seven angles. The line from shoulder to wrist swings `forward` and `sideways` from hanging, and
 the arm turns outward about that line by `swivel`. Then come the elbow's bend, the palm's turn downward, and the
 wrist's flexion and deviation. Moving these evenly takes the hand along a nearly straight path, as people do.
