@@ -33,6 +33,7 @@ from sparse_pose_ros.sources.registry import load_source
 from sparse_pose_ros.sources.simulation.source import Simulation
 
 _READ_TIMEOUT = 0.02
+_SPIN_PERIOD_S = 0.045
 _SETTLE_S = 0.3  # Seconds for a subscriber that we have discovered to discover us, and our other topics.
 _CLOCK_JUMP_NS = 250_000_000
 
@@ -64,6 +65,7 @@ class ImuSource(BaseNode):
         self._start = 0.0 if sink or not self._source.prerecorded else math.inf
         self._listeners = 0
         self._offset = 0
+        self._spun = 0.0
         self._dropped = -math.inf, ""
 
     def pump(self, executor: Executor) -> None:
@@ -82,7 +84,9 @@ class ImuSource(BaseNode):
             self._publish(event)
             if self._sink and isinstance(event, Keypoints):  # The calibrator takes them from their topic.
                 executor.spin_once(0)
-        executor.spin_once(0)
+        if time.monotonic() - self._spun > _SPIN_PERIOD_S:
+            self._spun = time.monotonic()
+            executor.spin_once(0)
 
     def report(self) -> Report:
         values, now = dict(self._source.status()), time.monotonic()

@@ -1,7 +1,16 @@
+import struct
+from dataclasses import astuple
+
+import numpy as np
 import pytest
+from builtin_interfaces.msg import Time
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, MagneticField
+from std_msgs.msg import Header
 
 from sparse_pose_ros.nodes.support.imu_topics import ImuTopics
+from sparse_pose_ros.nodes.support.messages import fill_imu, read_imu
+from sparse_pose_ros.sensing.samples import Sample
 from sparse_pose_ros.sensing.settings import SensorSettings, Setup
 from sparse_pose_ros.sensing.sites import SITES
 
@@ -50,3 +59,26 @@ def test_a_raw_driver_named_by_its_topic_gives_no_orientation_and_its_field(grap
     publish(graph, topic.rpartition("/")[0] + "/mag", field)
     graph.wait(lambda: samples and samples[-1].magnetic_field is not None, "a sample with a field")
     assert samples[-1].orientation is None and samples[-1].acceleration.tolist() == [9.8, 0, 0]
+
+
+@pytest.mark.parametrize("length", range(10))
+def test_a_serialised_message_is_read_as_rclpy_wrote_it(length):
+    rng, message = np.random.default_rng(length), Imu()
+    sent = Sample("head", -3 + 0.25, *(rng.normal(size=size) for size in (4, 3, 3)), own_heading=length > 4)
+    if absent := {1: "orientation", 2: "acceleration", 3: "angular_velocity"}.get(length):
+        setattr(sent, absent, None)
+    fill_imu(message, sent)
+    message.header = Header(stamp=Time(sec=-3, nanosec=250_000_000), frame_id="x" * length)
+    sample, stamp = read_imu("head", serialize_message(message))
+    np.testing.assert_equal(astuple(sample), astuple(sent))
+    assert stamp == message.header.stamp
+
+
+def test_a_big_endian_message_is_read_too():
+    data = b"\0\0\0\0" + struct.pack(">iII4s37d", 7, 0, 4, b"imu", *range(37))
+    sample, stamp = read_imu("head", data)
+    assert (stamp.sec, sample.orientation.tolist(), sample.acceleration.tolist()) == (
+        7,
+        [3, 0, 1, 2],
+        [25, 26, 27],
+    )

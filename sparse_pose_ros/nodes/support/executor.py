@@ -8,7 +8,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.subscription import Subscription
 
-_PERIOD_S = 0.05
+_PERIOD_S = 0.1
 
 
 class MessageExecutor(SingleThreadedExecutor):

@@ -13,7 +13,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from sparse_pose_ros.body.rotations import Array
 from sparse_pose_ros.formats.sensor_names import magnetometer_beside
 from sparse_pose_ros.nodes.support.base import ANY_PUBLISHER, NO_SUBSCRIPTION_EVENTS, Arrivals
-from sparse_pose_ros.nodes.support.messages import sample_of
+from sparse_pose_ros.nodes.support.messages import read_imu
 from sparse_pose_ros.sensing.placeholders import Placeholders
 from sparse_pose_ros.sensing.samples import Sample
 from sparse_pose_ros.sensing.settings import Setup
@@ -87,18 +87,21 @@ class ImuTopics:
         placeholders = Placeholders(self._setup.sensor(sensor))
         arrivals = Arrivals(self._node)
 
-        def on_imu(message: Imu, info: Mapping[str, Any]) -> None:
+        def on_imu(data: bytes, info: Mapping[str, Any]) -> None:
             if kind == "data":
                 self._heard_on_data.add(sensor)
             elif sensor in self._heard_on_data:
                 return  # Both would give each instant twice, and our own fusion has another heading.
             since = arrivals.since(info)
-            sample = placeholders.removed(sample_of(sensor, message, raw=kind == "data_raw"))
+            sample, stamp = read_imu(sensor, data)
+            if kind == "data_raw":
+                sample.orientation = None
+            sample = placeholders.removed(sample)
             if sample.orientation is not None:
                 self._oriented[sensor] = since
             elif sensor in self._fields and since - self._fields[sensor][0] < _STALE_FIELD:
                 sample.magnetic_field = self._fields[sensor][1]
-            self._sink(sample, message.header.stamp, since)
+            self._sink(sample, stamp, since)
 
         def on_field(message: MagneticField) -> None:
             field = message.magnetic_field
@@ -112,4 +115,5 @@ class ImuTopics:
                 callback,
                 ANY_PUBLISHER,
                 event_callbacks=NO_SUBSCRIPTION_EVENTS,
+                raw=carried is Imu,
             )

@@ -1,10 +1,12 @@
 """Between ROS messages and the package's own types."""
 
+import struct
 from array import array
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseArray
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu
 
 from sparse_pose_ros.body.rotations import Array
@@ -19,6 +21,7 @@ ABSENT = -1.0
 """REP-145 marks an absent field with this as the first entry of its covariance."""
 ANY_HEADING = 3.29
 """rad², π²/3: an orientation's variance about the vertical when its heading is arbitrary."""
+_LITTLE_ENDIAN_CDR = b"\x00\x01"
 
 
 def seconds_of(stamp: Time) -> float:
@@ -37,19 +40,23 @@ def doubles(values: Array) -> array:
     return array("d", values.astype(np.float64, copy=False).tobytes())
 
 
-def sample_of(sensor: str, message: Imu, *, raw: bool = False) -> Sample:
-    """A sample from a message; with `raw`, whatever it holds as orientation is ignored."""
-    q, a, w = message.orientation, message.linear_acceleration, message.angular_velocity
-    return Sample(
+def read_imu(sensor: str, data: bytes) -> tuple[Sample, Time]:
+    """The sample in a serialised Imu message, and its stamp. rclpy takes many times as long to build the message."""
+    if not data.startswith(_LITTLE_ENDIAN_CDR):
+        data = serialize_message(deserialize_message(data, Imu))
+    sec, nanosec, name_length = struct.unpack_from("<iII", data, 4)
+    # After the frame's name come three fields, each followed by its covariance.
+    numbers = struct.unpack_from("<37d", data, 4 + (12 + name_length + 7) // 8 * 8)
+    x, y, z, w = numbers[:4]
+    sample = Sample(
         sensor,
-        seconds_of(message.header.stamp),
-        None if raw or message.orientation_covariance[0] == ABSENT else np.array((q.w, q.x, q.y, q.z)),
-        None if message.linear_acceleration_covariance[0] == ABSENT else np.array((a.x, a.y, a.z)),
-        None if message.angular_velocity_covariance[0] == ABSENT else np.array((w.x, w.y, w.z)),
-        own_heading=bool(
-            message.orientation_covariance[8] >= ANY_HEADING > message.orientation_covariance[0]
-        ),
+        sec + nanosec / 1e9,
+        orientation=None if numbers[4] == ABSENT else np.array((w, x, y, z)),
+        angular_velocity=None if numbers[16] == ABSENT else np.array(numbers[13:16]),
+        acceleration=None if numbers[28] == ABSENT else np.array(numbers[25:28]),
+        own_heading=numbers[12] >= ANY_HEADING > numbers[4],
     )
+    return sample, Time(sec=sec, nanosec=nanosec)
 
 
 def fill_imu(message: Imu, sample: Sample) -> None:

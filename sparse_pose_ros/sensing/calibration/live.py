@@ -215,7 +215,8 @@ class Procedure:
 
 _CHUNK = 8  # Instants of movement, about half a second, that are taken in at once.
 _OPENING, _RECENT = 56, 36  # Chunks that are kept: the first since the pose, and the latest.
-_SOON, _SELDOM = 2, 8  # New chunks between searches: early or in doubt, and otherwise.
+_SOON, _SELDOM = 2, 8
+"""New chunks between searches: the first in doubt, and otherwise a quarter of those kept, between these two."""
 _REST = 3  # Still chunks in a row that are kept.
 _MOST_STRETCHES = 8
 _LASTING_TWIST_S = 20.0
@@ -261,8 +262,8 @@ class Review:
         if len(self._ticks) >= self._chunk:
             self._take_in([self._ticks.popleft() for _ in range(self._chunk)])
             return False
-        hurried = self.doubt or self._findings or len(self._kept) < _OPENING
-        if self._work is None and self._unsearched >= (_SOON if hurried else _SELDOM):
+        due = _SOON if self.doubt or self._findings else min(max(len(self._kept) // 4, _SOON), _SELDOM)
+        if self._work is None and self._unsearched >= due:
             self._work, self._unsearched = self._search(), 0
         if self._work is None:
             return False
