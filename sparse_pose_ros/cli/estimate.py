@@ -14,8 +14,8 @@ from sparse_pose_ros.formats.calibration_file import read_calibration, write_cal
 from sparse_pose_ros.formats.poses.files import check_poses_path, write_poses
 from sparse_pose_ros.formats.recordings.reader import read_recording
 from sparse_pose_ros.formats.setup_yaml import setup_for
+from sparse_pose_ros.sensing.frame import sensors_named
 from sparse_pose_ros.sensing.recorded import prepare
-from sparse_pose_ros.sources.simulation.sensors import sensors_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,9 +19,8 @@ from sparse_pose_ros.evaluation.measures import Errors
 from sparse_pose_ros.evaluation.paper_conditions import paper_takes
 from sparse_pose_ros.evaluation.real.data_sets import PAPERS, SPLITS, find_data_set, paper_of
 from sparse_pose_ros.evaluation.wear import CONDITIONS, Take, with_sensors
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import Needs, sensors_named
 from sparse_pose_ros.sensing.settings import CalibrationSettings
-from sparse_pose_ros.sources.simulation.sensors import sensors_named
 
 _COLUMNS = {
     "sip": "SIP °",

@@ -8,10 +8,10 @@ from sparse_pose_ros.estimators.registry import load_estimator
 from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.formats.poses.files import check_poses_path, write_poses
 from sparse_pose_ros.formats.recordings.project_csv import write_recording
-from sparse_pose_ros.sensing.frame import ANY_SET
+from sparse_pose_ros.sensing.frame import ANY_SET, sensor_set
 from sparse_pose_ros.sources.simulation.motion import from_origin, with_calibration
 from sparse_pose_ros.sources.simulation.routine import demo_routine
-from sparse_pose_ros.sources.simulation.sensors import sensor_set, shows_wrists, worn_for
+from sparse_pose_ros.sources.simulation.sensors import shows_wrists, worn_for
 from sparse_pose_ros.sources.simulation.source import KEYPOINT_RATE, simulate, true_poses
 
 

@@ -112,6 +112,33 @@ ANY_SET = Needs(optional=(*SITES, "acceleration"))
 """The needs of an estimator that takes whatever the wearer has."""
 
 
+def sensor_set(given: str | Sequence[str], needs: Needs = ANY_SET) -> tuple[str, ...]:
+    """The sensors that a user named, in the order of SITES: `all`, a list, or names with commas between.
+
+    A set that cannot meet the `needs` is refused.
+    """
+    words = given.replace(",", " ").split() if isinstance(given, str) else given
+    if not isinstance(words, list | tuple) or not all(isinstance(word, str) for word in words):
+        raise InputError(f"The sensors must be a list of names, or 'all', not {given!r}.")
+    for word in words:
+        if word not in (*SITES, "all"):
+            raise unknown_name("sensor", word, (*SITES, "all"))
+    sensors = tuple(name for name in SITES if name in words or "all" in words)
+    needs.choose(sensors)
+    return sensors
+
+
+def sensors_named(text: str | None, needs: Needs) -> tuple[str, ...] | None:
+    """The sensors of `--sensors`, each of which the estimator must be able to use. None stands for all."""
+    if text is None or text == "all":
+        return None
+    sensors = sensor_set(text, needs)
+    for name in sensors:
+        if name not in needs.usable:
+            raise unknown_name("sensor of this estimator", name, needs.usable)
+    return sensors
+
+
 @dataclass(slots=True)
 class Frame:
     """One instant of S sensors. Bones have SMPL's axes.

@@ -17,8 +17,8 @@ from sparse_pose_ros.body.rotations import (
     rotate,
 )
 from sparse_pose_ros.body.skeleton import extra_joints_for, joint_positions
-from sparse_pose_ros.errors import InputError, unknown_name
-from sparse_pose_ros.sensing.frame import ANY_SET, Needs
+from sparse_pose_ros.errors import unknown_name
+from sparse_pose_ros.sensing.frame import Needs
 from sparse_pose_ros.sensing.samples import GRAVITY, Track
 from sparse_pose_ros.sensing.sites import SITES, SIX_SENSORS
 from sparse_pose_ros.sensing.synthesis import synthesise
@@ -125,33 +125,6 @@ class SimulatedCamera:
         positions += self._random.normal(0, _KEYPOINT_NOISE, positions.shape)
         positions[self._random.random(positions.shape[:2]) < _HIDDEN_SHARE] = np.nan
         return positions, (at + self._gap_phase) % _GAP_EVERY >= _GAP_LENGTH
-
-
-def sensor_set(given: str | Sequence[str], needs: Needs = ANY_SET) -> tuple[str, ...]:
-    """The sensors that a user named, in the order of SITES: `all`, a list, or names with commas between.
-
-    A set that cannot meet the `needs` is refused.
-    """
-    words = given.replace(",", " ").split() if isinstance(given, str) else given
-    if not isinstance(words, list | tuple) or not all(isinstance(word, str) for word in words):
-        raise InputError(f"The sensors must be a list of names, or 'all', not {given!r}.")
-    for word in words:
-        if word not in (*SITES, "all"):
-            raise unknown_name("sensor", word, (*SITES, "all"))
-    sensors = tuple(name for name in SITES if name in words or "all" in words)
-    needs.choose(sensors)
-    return sensors
-
-
-def sensors_named(text: str | None, needs: Needs) -> tuple[str, ...] | None:
-    """The sensors of `--sensors`, each of which the estimator must be able to use. None stands for all."""
-    if text is None or text == "all":
-        return None
-    sensors = sensor_set(text, needs)
-    for name in sensors:
-        if name not in needs.usable:
-            raise unknown_name("sensor of this estimator", name, needs.usable)
-    return sensors
 
 
 def worn_for(needs: Needs, chosen: tuple[str, ...] = ()) -> tuple[tuple[str, ...], Mounting, bool]:

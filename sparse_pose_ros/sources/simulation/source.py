@@ -21,7 +21,7 @@ from sparse_pose_ros.body.skeleton import (
 from sparse_pose_ros.errors import InputError
 from sparse_pose_ros.formats.motion import read_motion
 from sparse_pose_ros.sensing.calibration.solve import bow_pose
-from sparse_pose_ros.sensing.frame import Needs
+from sparse_pose_ros.sensing.frame import Needs, sensor_set
 from sparse_pose_ros.sensing.samples import Keypoints, Recording, Sample, Track
 from sparse_pose_ros.sensing.settings import Setup
 from sparse_pose_ros.sensing.sites import SIX_SENSORS
@@ -34,7 +34,6 @@ from sparse_pose_ros.sources.simulation.sensors import (
     SimulatedCamera,
     SimulatedImu,
     measure,
-    sensor_set,
     shows_wrists,
     worn_for,
 )
