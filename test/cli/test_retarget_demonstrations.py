@@ -2,6 +2,8 @@
 
 import json
 import pickletools
+import subprocess
+import sys
 from collections import Counter
 from ctypes.util import find_library
 
@@ -140,7 +142,9 @@ def test_lerobot_gets_an_episode_for_each_take(retarget, tmp_path):
 @pytest.mark.skipif(not find_library("OSMesa"), reason="needs libosmesa6")
 def test_a_video_shows_the_robot_in_real_time(retarget):
     ffmpeg = pytest.importorskip("imageio_ffmpeg")
-    assert retarget("in/a.npz --out a.csv --video") == 0
+    # In a process of its own: OSMesa and PyTorch's CUDA build each bring an LLVM, and the two crash together.
+    command = "-m sparse_pose_ros.cli.main retarget in/a.npz --robot arm.xml --out a.csv --video"
+    subprocess.run([sys.executable, *command.split()], check=True)
     about, *pictures = ffmpeg.read_frames("a.mp4")
     assert (about["fps"], len(pictures)) == (30, 11)
     assert 0.005 < (np.frombuffer(pictures[0], np.uint8) > 40).mean() < 0.5

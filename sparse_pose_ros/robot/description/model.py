@@ -105,5 +105,7 @@ def _inertial(inertial: Inertial | None) -> dict[str, str]:
     mass, tensor, origin = inertial or Inertial(0.0, np.zeros((3, 3)), Placement(np.eye(3), np.zeros(3)))
     moments, axes = np.linalg.eigh(tensor)
     principal = Placement(origin.rotation @ axes * np.linalg.det(axes), origin.position)
-    sizes = {"mass": max(mass, _LEAST_MASS), "diaginertia": np.maximum(moments, _LEAST_INERTIA)}
-    return _placed(principal) | {name: numbers(value) for name, value in sizes.items()}
+    return _placed(principal) | {
+        "mass": numbers(max(mass, _LEAST_MASS)),
+        "diaginertia": numbers(np.maximum(moments, _LEAST_INERTIA)),
+    }
