@@ -18,8 +18,9 @@ HEADER = "time,sensor,qw,qx,qy,qz"
 
 def test_a_gzip_is_judged_by_its_start(tmp_path, monkeypatch):
     path = tmp_path / "take.csv.gz"
+    # Far over the limit, since a Python that reads well ahead makes the start look less tightly packed.
     path.write_bytes(
-        gzip.compress(f"{HEADER}\n".encode()) + 4096 * gzip.compress(b"0,head,1,0,0,0\n" * 70_000)
+        gzip.compress(f"{HEADER}\n".encode()) + 32768 * gzip.compress(b"0,head,1,0,0,0\n" * 70_000)
     )
     with pytest.raises(InputError, match="unpacks to more than the limit of 2,048 MiB"):
         read_recording(path)
